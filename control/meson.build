@@ -1,0 +1,5 @@
+control_library = static_library('control',
+    'supervisor/seam.c',
+    dependencies: seam)
+control = declare_dependency(link_with: control_library, include_directories: '.',
+                             dependencies: seam)

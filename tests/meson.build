@@ -1,0 +1,4 @@
+criterion = dependency('criterion', include_type: 'system')
+
+subdir('unit/control')
+subdir('unit/dataplane')

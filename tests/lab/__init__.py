@@ -1,0 +1,1 @@
+"""Runs Kedge between SIPp processes in private network namespaces. See docs/testing.md."""

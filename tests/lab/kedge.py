@@ -1,0 +1,180 @@
+"""The real kedge, run as an operator would: a config file, signals, a log and OPTIONS."""
+import contextlib
+import os
+import re
+import signal
+from pathlib import Path
+
+from .network import GATEWAY, KEDGE_MEDIA, KEDGE_SIP, SIP_NET, SIP_PORT, host_port, spawn
+
+E_STN_SR = "+15550109110"
+NEXT_HOP_HOST, PROBE_HOST = 30, 9
+CHILDREN = {"kedge-control", "kedge-media"}
+IDLE = {"calls": 0, "streams": 0, "ports": 0}
+
+_DEFAULTS = {
+    "sip": {"listen": host_port(KEDGE_SIP),
+            "next_hop": f"sip:{host_port(SIP_NET + str(NEXT_HOP_HOST))}",
+            "trusted_peers": f"{SIP_NET}0/24"},
+    # No timer ends an old leg unless the test asks for one, however slow the machine is.
+    "transfer": {"e_stn_sr": E_STN_SR, "source_release_ms": 60000},
+    "media": {"max_calls": 100},
+    "port media": {"interface": "media0", "address": f"{KEDGE_MEDIA}/24", "gateway": GATEWAY},
+}
+_SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
+
+
+class Kedge:
+    def __init__(self, lab, program):
+        self._lab, self._program = lab, program
+        self._process, self._children, self._probes = None, {}, 0
+        self._log = lab.folder / "kedge.log"
+        self._log.touch()
+        self.config = lab.folder / "kedge.conf"
+
+    def configure(self, **sections):
+        """Writes the config: the lab's defaults, changed by {key: value} for each section.
+
+        `port` stands for [port media]. A value of None leaves its key out.
+        """
+        state = self._lab.folder / "state"
+        state.mkdir(exist_ok=True)
+        merged = {"daemon": {"state_dir": state}, **_DEFAULTS}
+        for name, keys in sections.items():
+            name = "port media" if name == "port" else name
+            merged[name] = {**merged.get(name, {}), **keys}
+        self.config.write_text("".join(
+            f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items()
+                                    if value is not None) for name, keys in merged.items()))
+
+    def _spawn(self, arguments, output):
+        environment = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1"}
+        with self._lab.network.kedge_side():
+            return spawn([self._program, *arguments], output, env=environment)
+
+    def run(self, *arguments):
+        """Runs kedge to its end, and returns its exit status and what it printed."""
+        output = self._lab.folder / "kedge.out"
+        output.write_text("")
+        process = self._spawn(arguments, output)
+        try:
+            self._lab.wait(lambda: process.poll() is not None, "kedge does not exit")
+        finally:
+            process.kill()
+        assert not _SANITIZER_REPORT.search(output.read_text()), output.read_text()
+        return process.wait(), output.read_text()
+
+    def start(self):
+        """Starts kedge on the config as it stands, and waits until it can anchor calls."""
+        self._process = self._spawn(["--config", self.config], self._log)
+        self._await_ready()
+
+    def _await_ready(self):
+        self._lab.wait(lambda: self.options() == 200, "OPTIONS gets no 200")
+        self._children = self.children()
+        assert set(self._children) == CHILDREN
+
+    def options(self):
+        """Sends an OPTIONS, and returns its status, or None if none comes soon."""
+        ip = self._lab.network.address(SIP_NET, PROBE_HOST)
+        self._probes += 1
+        call_id = f"probe-{self._probes}"
+        self._lab.udp((ip, SIP_PORT)).sendto("\r\n".join([
+            f"OPTIONS sip:{KEDGE_SIP} SIP/2.0", f"Via: SIP/2.0/UDP {ip};branch=z9hG4bK-{call_id}",
+            f"From: <sip:probe@{ip}>;tag=probe", f"To: <sip:{KEDGE_SIP}>", f"Call-ID: {call_id}",
+            "CSeq: 1 OPTIONS", "Max-Forwards: 70", "Content-Length: 0", "", ""]).encode(),
+            (KEDGE_SIP, SIP_PORT))
+        # Only an answer to this very probe counts: an earlier one may be from a dead process.
+        return self._lab.poll(lambda: next((
+            message.status for message in self._lab.capture.messages
+            if message.status and message.header("Call-ID") == call_id), None),
+            min(0.02 * self._probes, 1))
+
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def _reports(self):
+        # Both lines are awaited, so that a late one is never taken for the next signal's.
+        def lines(name):
+            return re.findall(rf"\b{name}:((?: \w+=\d+)+)\n", self.log())
+        before = {name: len(lines(name)) for name in ("counters", "status")}
+        self._process.send_signal(signal.SIGUSR1)
+        self._lab.wait(lambda: all(len(lines(name)) > count for name, count in before.items()),
+                       "SIGUSR1 does not log the counters and the status")
+        pairs = {name: re.findall(r"(\w+)=(\d+)", lines(name)[-1]) for name in before}
+        return {name: {key: int(value) for key, value in pairs[name]} for name in pairs}
+
+    def counters(self):
+        return self._reports()["counters"]
+
+    def status(self):
+        return self._reports()["status"]
+
+    def await_status(self, **wanted):
+        self._lab.wait(lambda: wanted.items() <= self.status().items(),
+                       lambda: f"the status is {self.status()}, not {wanted}")
+
+    @contextlib.contextmanager
+    def counting(self, name, amount):
+        """What is done in this block must raise a counter by exactly `amount`."""
+        goal = self.counters()[name] + amount
+        yield
+        self._lab.wait(lambda: self.counters()[name] >= goal,
+                       lambda: f"{name} does not reach {goal}: {self.counters()}")
+        assert self.counters()[name] == goal
+
+    def children(self):
+        """{name: process id} of the supervisor's living children."""
+        found = {}
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                pid, name, state, parent = re.match(r"(\d+) \((.*)\) (\S) (\d+)", path.read_text(),
+                                                    re.DOTALL).groups()
+                if int(parent) == self._process.pid and state != "Z":
+                    found[name] = int(pid)
+        return found
+
+    def kill_child(self, name):
+        """Kills a child, and waits until a new one serves. The other must stay as it is."""
+        before = self._children
+        os.kill(before[name], signal.SIGKILL)
+        self._lab.wait(lambda: self.children().get(name) not in (None, before[name]),
+                       f"{name} is not restarted")
+        self._await_ready()
+        assert self._children == {**before, name: self._children[name]}
+
+    def exit_status(self):
+        """None unless kedge has exited of its own accord."""
+        return self._process and self._process.poll()
+
+    def stop(self, how=signal.SIGTERM):
+        """Signals the supervisor, waits until all three are gone, and returns its exit status."""
+        process, self._process = self._process, None
+        process.send_signal(how)
+        try:
+            self._lab.wait(lambda: process.poll() is not None, f"kedge outlives {how.name}")
+        finally:
+            process.kill()
+        self._lab.wait(lambda: not any(map(_alive, self._children.values())),
+                       "a child outlives kedge")
+        return process.wait()
+
+    def verify(self):
+        """Nothing leaked, nothing crashed, and SIGTERM ends it cleanly."""
+        if self._process:
+            self.await_status(**IDLE)
+            assert self.children() == self._children, "a child was restarted"
+            assert self.stop() == 0, "kedge did not exit cleanly on SIGTERM"
+        assert not _SANITIZER_REPORT.search(self.log()), "a sanitizer reported an error"
+
+    def close(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+def _alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False

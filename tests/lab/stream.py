@@ -1,0 +1,140 @@
+"""One m-line of one party: the RTP it sends, and the proof that what it heard was right."""
+import zlib
+from collections import namedtuple
+
+from . import rtp
+
+EF = 46
+# How far a spliced timestamp may be from the capture's clock. The worker can lose its core
+# between reading the time and reading a packet.
+SPLICE_SLACK_S = 0.2
+
+PCMA = {8: "PCMA/8000", 101: "telephone-event/8000"}
+
+Said = namedtuple("Said", "stream source sequence timestamp payload")
+
+
+class Stream:
+    """Set `ssrc`, `sequence` and `timestamp` between steps to shape what is said next."""
+
+    def __init__(self, party, kind, address, codecs):
+        self.party, self.kind, self.address, self.codecs = party, kind, address, codecs
+        self.rtcp_address = address[0], address[1] + 1
+        self.ssrc = zlib.crc32(f"{party} {kind}".encode())
+        self.sequence, self.timestamp = self.ssrc % 30000, self.ssrc // 3
+        self.peer = None  # Where the latest SDP that the party received says to send.
+        self._lab, self._frames_said = party.lab, 0
+        self._due = []  # Each Said that this stream must hear, and the address it must come from.
+
+    @property
+    def codecs(self):
+        """{payload type: rtpmap}. The first is the one spoken."""
+        return self._codecs
+
+    @codecs.setter
+    def codecs(self, codecs):
+        self._codecs = codecs
+        self.payload_type, rtpmap = next(iter(codecs.items()))
+        self.clock_rate = int(rtpmap.split("/")[1])
+
+    def sdp_lines(self):
+        return [f"m={self.kind} {self.address[1]} RTP/AVP {' '.join(map(str, self.codecs))}",
+                *(f"a=rtpmap:{number} {rtpmap}" for number, rtpmap in self.codecs.items())]
+
+    def skip(self, frames):
+        """As if so many packets were lost on the way. A negative count goes back."""
+        self.sequence += frames
+        self.timestamp += frames * self.clock_rate // 50
+
+    def next_packet(self, **fields):
+        """The next 20 ms packet, with a payload like no other, as (Said, bytes)."""
+        self._frames_said += 1
+        payload = f"{self} frame {self._frames_said} ".encode().ljust(160, b"\xd5")
+        said = Said(self, (self, self.ssrc), self.sequence, self.timestamp, payload)
+        data = rtp.build(self.payload_type, self.sequence, self.timestamp, self.ssrc, payload,
+                         **fields)
+        self.skip(1)
+        return said, data
+
+    def say(self, *listeners, count=5, dropped=None, source=None, **fields):
+        """Step: sends packets, and waits until each listener has them.
+
+        With no listener, `dropped` names the counter that must take them. `fields` go to
+        rtp.build(). Whoever is not a listener must never get these packets.
+        """
+        assert bool(listeners) != bool(dropped), "name the listeners or the drop counter"
+        packets = [self.next_packet(**fields) for _ in range(count)]
+        if dropped:
+            return self.send(*(data for _, data in packets), counted=dropped, source=source)
+
+        @self._lab.then(f"{self} is heard by {', '.join(map(str, listeners))}")
+        def _():
+            for _, data in packets:
+                self._lab.udp(source or self.address).sendto(data, self.peer)
+            for listener in listeners:
+                listener.streams[self.kind]._await([said for said, _ in packets])
+
+    def send(self, *datagrams, counted, rtcp=False, source=None):
+        """Step: sends any bytes to the peer's port, and waits until a counter has taken them."""
+        @self._lab.then(f"{self} sends what counts as {counted}")
+        def _():
+            sender = self._lab.udp(source or (self.rtcp_address if rtcp else self.address))
+            with self._lab.kedge.counting(counted, len(datagrams)):
+                for data in datagrams:
+                    sender.sendto(data, (self.peer[0], self.peer[1] + rtcp))
+
+    def bind(self):
+        for address in self.address, self.rtcp_address:
+            self._lab.udp(address)
+
+    def heard(self):
+        return rtp.parse_all(self._lab.capture.media(destination=self.address))
+
+    def reports(self):
+        """Each compound RTCP packet that reached this stream."""
+        return [rtp.parse_rtcp(packet) for address in (self.address, self.rtcp_address)
+                for packet in self._lab.capture.media(destination=address) if rtp.is_rtcp(packet)]
+
+    def _await(self, saids):
+        self._due += ((said, self.peer) for said in saids)
+        self._lab.wait(lambda: len(self.heard()) >= len(self._due),
+                       lambda: f"{self} has {len(self.heard())} of {len(self._due)} packets")
+
+    def verify(self):
+        """What arrived is what was due and no more, as one stream, from where the SDP said."""
+        heard = self.heard()
+        assert [got.payload for got in heard] == [said.payload for said, _ in self._due], \
+            f"{self} heard other payloads than were meant for it"
+        assert [got.packet.source for got in heard] == [peer for _, peer in self._due], \
+            f"{self} was sent media from another address than its SDP gave"
+        ssrcs = {got.ssrc for got in heard} | {report[0].ssrc for report in self.reports()}
+        assert len(ssrcs) <= 1, f"{self} saw more than one SSRC"
+        for got in heard:
+            assert got.packet.dscp == EF or self.kind != "audio", f"{self} got audio not marked EF"
+            assert got.payload_type in self.codecs, f"{self} got a payload type it did not list"
+        pairs = [(said, got) for (said, _), got in zip(self._due, heard)]
+        for before, after in zip(pairs, pairs[1:]):
+            self._verify_step(*before, *after)
+
+    def _verify_step(self, last_said, last, said, got):
+        where = f"{self}, at {got.payload.rstrip(bytes([0xd5]))}"
+        numbers = (got.sequence - last.sequence) % 2**16
+        ticks = (got.timestamp - last.timestamp) % 2**32
+        if said.source == last_said.source:
+            assert numbers == (said.sequence - last_said.sequence) % 2**16, f"sequence of {where}"
+            assert ticks == (said.timestamp - last_said.timestamp) % 2**32, f"timestamp of {where}"
+            return
+        assert numbers == 1, f"the sequence jumps at the splice, {where}"
+        assert got.marker, f"no marker at the splice, {where}"
+        # Kedge handled each packet at some time between its way in and its way out.
+        least = self._time_sent(said) - last.packet.time - SPLICE_SLACK_S
+        most = got.packet.time - self._time_sent(last_said) + SPLICE_SLACK_S
+        assert ticks > 0 and least <= ticks / self.clock_rate <= most, \
+            f"the timestamp does not follow the clock at the splice, {where}"
+
+    def _time_sent(self, said):
+        return next(packet.time for packet in self._lab.capture.media()
+                    if not packet.from_kedge and said.payload in packet.payload)
+
+    def __repr__(self):
+        return f"{self.party} {self.kind}"

@@ -106,11 +106,14 @@ class Lab:
         The parties of those steps end with them, so a later play() needs new ones.
         """
         cast = [party for party in self.parties if party.waits_to_start]
-        for party in cast:
-            party.start()
-        self._on_stage = list(cast)
-        for party in cast:
-            self.wait(party.sipp.connected, party.sipp.complaints)
+        self._on_stage = cast
+        # Over TCP a caller connects as it starts, so whoever is called must listen by then.
+        for callers in False, True:
+            starting = [party for party in cast if party.sipp.calls_out == callers]
+            for party in starting:
+                party.start()
+            for party in starting:
+                self.wait(party.sipp.connected, party.sipp.complaints)
 
         steps, self._steps = self._steps, []
         for description, action in steps:

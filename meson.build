@@ -20,6 +20,8 @@ seam = declare_dependency(include_directories: 'include', dependencies: dpdk)
 subdir('control')
 subdir('dataplane')
 
+kedge_media = executable('kedge-media', 'dataplane/main.c', dependencies: dataplane, install: true)
+
 if get_option('tests')
     subdir('tests')
     subdir('bench')

@@ -9,6 +9,7 @@
     X(TX_PACKETS, "tx_packets")                 \
     X(RTCP_RECEIVED, "rtcp_received")           \
     X(RTCP_SENT, "rtcp_sent")                   \
+    X(GENERAL_PATH, "general_path")             \
     X(SPLICES, "splices")                       \
     X(HANDED_OVER, "handed_over")               \
     X(COMMANDS_REFUSED, "commands_refused")     \
@@ -24,6 +25,7 @@
     X(DROP_NOT_HEARD, "drop_not_heard")         \
     X(DROP_NO_LISTENER, "drop_no_listener")     \
     X(DROP_LATE, "drop_late")                   \
+    X(DROP_TOO_BIG, "drop_too_big")             \
     X(DROP_NO_ROUTE, "drop_no_route")           \
     X(DROP_UNRESOLVED, "drop_unresolved")       \
     X(DROP_NO_BUFFER, "drop_no_buffer")         \

@@ -1,0 +1,35 @@
+#include "log.h"
+
+#include <rte_log.h>
+
+static enum kedge_log_level threshold = KEDGE_LOG_INFO;
+
+void log_line(enum kedge_log_level level, const char *format, ...)
+{
+    va_list args;
+
+    if (level > threshold)
+        return;
+    va_start(args, format);
+    kedge_log_write("kedge-media", level, format, args);
+    va_end(args);
+}
+
+/* DPDK calls much an error that we recover from. What we cannot, we report in our own words. */
+static ssize_t write_dpdk_line(void *cookie, const char *text, size_t size)
+{
+    bool serious = rte_log_cur_msg_loglevel() <= (int)RTE_LOG_WARNING;
+
+    (void)cookie;
+    log_line(serious ? KEDGE_LOG_WARNING : KEDGE_LOG_DEBUG, "DPDK: %.*s", (int)size, text);
+    return (ssize_t)size;
+}
+
+void log_init(enum kedge_log_level level)
+{
+    FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_dpdk_line});
+
+    threshold = level;
+    if (stream)
+        rte_openlog_stream(stream);
+}

@@ -1,0 +1,15 @@
+/* The media process's log. Nothing logs per packet. */
+#pragma once
+
+#include "kedge/log.h"
+
+/* Sets the level, and sends DPDK's own messages through the same line format. */
+void log_init(enum kedge_log_level level);
+
+__attribute__((format(printf, 2, 3))) void log_line(enum kedge_log_level level, const char *format,
+                                                    ...);
+
+#define log_error(...) log_line(KEDGE_LOG_ERROR, __VA_ARGS__)
+#define log_warning(...) log_line(KEDGE_LOG_WARNING, __VA_ARGS__)
+#define log_info(...) log_line(KEDGE_LOG_INFO, __VA_ARGS__)
+#define log_debug(...) log_line(KEDGE_LOG_DEBUG, __VA_ARGS__)

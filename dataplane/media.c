@@ -1,0 +1,79 @@
+#include "media.h"
+
+#include <rte_launch.h>
+
+#include "log.h"
+#include "loop.h"
+
+size_t media_memory(const struct kedge_settings *settings)
+{
+    size_t memory = settings->worker_count * worker_memory(settings);
+
+    for (unsigned i = 0; i < settings->device_count; i++)
+        memory += device_memory(settings, i);
+    return memory;
+}
+
+static int create_workers(struct media *media)
+{
+    unsigned count = media->seam->settings.worker_count;
+    int error = 0;
+
+    for (unsigned i = 0; !error && i < count; i++)
+        error = worker_create(media->seam, media->devices, i, &media->workers[i]);
+    for (unsigned from = 0; !error && from < count; from++) {
+        for (unsigned to = 0; !error && to < count; to++)
+            error = from == to ? 0 : handover_connect(media->workers[from], media->workers[to]);
+    }
+    return error;
+}
+
+int media_open(struct media *media, struct kedge_seam *seam)
+{
+    const struct kedge_settings *settings = &seam->settings;
+
+    media->seam = seam;
+    for (unsigned i = 0; i < settings->device_count; i++) {
+        if (device_open(settings, media->devices, i) < 0)
+            return -ENODEV;
+    }
+
+    int error = create_workers(media);
+    if (error)
+        log_error("no memory for %u streams on each worker; lower the capacity, or add hugepages "
+                  "on the workers' NUMA nodes",
+                  settings->streams_per_worker);
+    return error;
+}
+
+static int run_worker(void *argument)
+{
+    struct media *media = argument;
+
+    loop_run(media->workers[rte_lcore_id()], &media->stop);
+    return 0;
+}
+
+void media_run(struct media *media)
+{
+    for (unsigned i = 0; i < media->seam->settings.worker_count; i++) {
+        kedge_ring_take_over(&media->workers[i]->commands->cons);
+        kedge_ring_take_over(&media->workers[i]->events->prod);
+    }
+    kedge_seam_set_media_up(media->seam, true);
+    rte_eal_mp_remote_launch(run_worker, media, CALL_MAIN);
+    rte_eal_mp_wait_lcore();
+}
+
+void media_stop(struct media *media)
+{
+    atomic_store(&media->stop, true);
+    for (unsigned i = 0; media->seam && i < media->seam->settings.worker_count; i++)
+        eventfd_write(media->seam->channels[i].wake_fd, 1);
+}
+
+void media_close(struct media *media)
+{
+    for (unsigned i = 0; i < KEDGE_MAX_DEVICES; i++)
+        device_close(&media->devices[i]);
+}

@@ -1,0 +1,24 @@
+/* Transmitting. Frames are gathered for each device, and what a device will not take is dropped. */
+#pragma once
+
+#include "port/device.h"
+
+struct worker;
+
+/* One worker's way out through one device. output_send() fills it. */
+struct outlet {
+    unsigned count;
+    uint16_t port;
+    uint16_t queue;
+    unsigned owner; /* the worker whose queue it is; another, if the device has too few */
+    int guard_fd;   /* the driver would block unless this is writable; or -1 */
+    struct rte_mempool *pool;
+    struct rte_mbuf *mbufs[BURST_SIZE];
+};
+
+void output_init(struct worker *worker, unsigned device);
+
+/* An empty mbuf for a frame of our own. If there is none, counts the drop and returns NULL. */
+struct rte_mbuf *output_allocate(struct worker *worker, unsigned device);
+
+void output_flush(struct worker *worker, unsigned device);

@@ -1,0 +1,233 @@
+#include "stream/command.h"
+
+#include "stream/reports.h"
+#include "stream/timers.h"
+
+/* No codec's clock is near this, and below it a second of ticks fits any arithmetic here. */
+#define MAX_CLOCK_RATE 10000000U
+
+/* The next hops of one leg. */
+struct hops {
+    uint16_t rtp;
+    uint16_t rtcp;
+};
+
+static bool is_valid_format(const struct kedge_format *format)
+{
+    for (unsigned i = 0; i < KEDGE_ACCESS_LEGS; i++) {
+        if (format->out_type[i] >= RTP_TYPES && format->out_type[i] != KEDGE_TYPE_NONE)
+            return false;
+    }
+    return format->type < RTP_TYPES && format->kind < KEDGE_FORMAT_KINDS &&
+           format->clock_rate > 0 && format->clock_rate <= MAX_CLOCK_RATE;
+}
+
+static int check_leg(const struct worker *worker, const struct kedge_leg *leg)
+{
+    const struct kedge_settings *settings = worker->settings;
+
+    if (leg->address >= settings->address_count || leg->flags & ~KEDGE_LEG_FLAGS ||
+        leg->format_count > KEDGE_MAX_FORMATS || leg->rtp_peer.port > UINT16_MAX ||
+        leg->rtcp_peer.port > UINT16_MAX)
+        return -EINVAL;
+    for (unsigned i = 0; i < leg->format_count; i++) {
+        if (!is_valid_format(&leg->formats[i]))
+            return -EINVAL;
+    }
+    if (leg->port % 2 != 0 || leg->port < settings->first_port || leg->port > settings->last_port ||
+        kedge_port_worker(settings, leg->port) != worker->index)
+        return -EADDRNOTAVAIL;
+
+    uint32_t family = settings->addresses[leg->address].ip.family;
+    if ((endpoint_is_known(&leg->rtp_peer) && leg->rtp_peer.ip.family != family) ||
+        (endpoint_is_known(&leg->rtcp_peer) && leg->rtcp_peer.ip.family != family))
+        return -EAFNOSUPPORT;
+    return 0;
+}
+
+static bool same_place(const struct kedge_leg *a, const struct kedge_leg *b)
+{
+    return a->port == b->port && a->address == b->address;
+}
+
+static int check(const struct worker *worker, const struct stream *stream,
+                 const struct kedge_command *command)
+{
+    const struct flow *own = stream_flows(worker, stream);
+
+    if (command->preferred >= KEDGE_ACCESS_LEGS)
+        return -EINVAL;
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        const struct kedge_leg *leg = &command->legs[i];
+
+        if (leg->port == 0)
+            continue;
+        int error = check_leg(worker, leg);
+        if (error)
+            return error;
+        for (unsigned j = 0; j < i; j++) {
+            if (same_place(leg, &command->legs[j]))
+                return -EADDRINUSE;
+        }
+
+        const struct flow *holder =
+            same_place(leg, &stream->legs[i].config) ? NULL : flow_find(worker, leg);
+        if (holder && (holder < own || holder >= own + KEDGE_LEG_COUNT))
+            return -EADDRINUSE;
+    }
+    return 0;
+}
+
+static int acquire_hop(struct worker *worker, const struct kedge_leg *leg,
+                       const struct kedge_endpoint *peer, uint16_t *hop)
+{
+    if (leg->port == 0 || !endpoint_is_known(peer))
+        return 0;
+
+    int index = neighbour_acquire(worker, leg->address, &peer->ip);
+    if (index < 0)
+        return index;
+    *hop = (uint16_t)index;
+    return 0;
+}
+
+static void release_hops(struct worker *worker, struct hops hops)
+{
+    neighbour_release(worker, hops.rtp);
+    neighbour_release(worker, hops.rtcp);
+}
+
+/* The last step that can fail. */
+static int acquire_hops(struct worker *worker, const struct kedge_command *command,
+                        struct hops hops[KEDGE_LEG_COUNT])
+{
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        const struct kedge_leg *leg = &command->legs[i];
+
+        hops[i] = (struct hops){NEIGHBOUR_NONE, NEIGHBOUR_NONE};
+        int error = acquire_hop(worker, leg, &leg->rtp_peer, &hops[i].rtp);
+        if (!error)
+            error = acquire_hop(worker, leg, &leg->rtcp_peer, &hops[i].rtcp);
+        if (error) {
+            for (unsigned j = 0; j <= i; j++)
+                release_hops(worker, hops[j]);
+            return error;
+        }
+    }
+    return 0;
+}
+
+static void close_leg(struct worker *worker, struct stream *stream, unsigned id)
+{
+    struct leg *leg = &stream->legs[id];
+    const struct kedge_event event = {
+        .type = KEDGE_EVENT_LEG_CLOSED,
+        .leg = id,
+        .stream = stream_number(worker, stream),
+        .generation = stream->generation,
+        .report = reports_summarise(leg, &stream_flows(worker, stream)[id].source),
+    };
+
+    worker_emit(worker, &event);
+    flow_close(worker, &leg->config);
+    leg->config.port = 0;
+}
+
+static void set_leg(struct worker *worker, struct leg *leg, struct flow *flow,
+                    const struct kedge_leg *config, struct hops hops)
+{
+    bool fresh = !leg_exists(leg);
+
+    if (fresh) {
+        memset(leg, 0, sizeof(*leg));
+        flow_open(worker, flow, config);
+    }
+    if (fresh || config->ssrc != leg->config.ssrc)
+        splice_init(&leg->splice, config->ssrc);
+    leg->config = *config;
+    leg->rtp_neighbour = hops.rtp;
+    leg->rtcp_neighbour = hops.rtcp;
+}
+
+/* A stream that opens with two access legs is the replay of a transfer, perhaps not yet done. */
+static void open_stream(struct worker *worker, struct stream *stream,
+                        const struct kedge_command *command)
+{
+    struct flow *flows = stream_flows(worker, stream);
+    unsigned other = !command->preferred;
+
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++)
+        flows[i] = (struct flow){.head = FLOW_UNCACHED};
+    stream->heard = command->legs[other].port ? other : command->preferred;
+    timers_start(worker, stream);
+}
+
+static void apply(struct worker *worker, struct stream *stream, const struct kedge_command *command,
+                  const struct hops hops[KEDGE_LEG_COUNT])
+{
+    struct flow *flows = stream_flows(worker, stream);
+
+    if (stream->open) {
+        stream_sync(worker, stream);
+        stream_report_switch(worker, stream);
+    } else if (kedge_command_is_open(command)) {
+        open_stream(worker, stream, command);
+    }
+    /* Silence during a hold, when no watch was kept, does not count afterwards. */
+    if (command->silence_ms != stream->silence_ms)
+        stream->quiet_since = worker->now;
+    stream->generation = command->generation;
+    stream->commanded = true;
+    stream->open = kedge_command_is_open(command);
+    stream->preferred = command->preferred;
+    stream->silence_ms = command->silence_ms;
+
+    /* All that closes goes first, so that a port can pass from one leg to another. */
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        struct leg *leg = &stream->legs[i];
+
+        flows[i].head = FLOW_UNCACHED;
+        if (!leg_exists(leg))
+            continue;
+        release_hops(worker, (struct hops){leg->rtp_neighbour, leg->rtcp_neighbour});
+        if (!same_place(&leg->config, &command->legs[i]))
+            close_leg(worker, stream, i);
+    }
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (command->legs[i].port != 0)
+            set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
+    }
+    timers_schedule(worker, stream);
+}
+
+static int execute(struct worker *worker, const struct kedge_command *command)
+{
+    struct hops hops[KEDGE_LEG_COUNT];
+
+    if (command->stream >= worker->settings->streams_per_worker)
+        return -EINVAL;
+    struct stream *stream = &worker->streams.streams[command->stream];
+    if (stream->commanded && !kedge_generation_before(stream->generation, command->generation))
+        return 0;
+
+    int error = check(worker, stream, command);
+    if (!error)
+        error = acquire_hops(worker, command, hops);
+    if (!error)
+        apply(worker, stream, command, hops);
+    return error;
+}
+
+void command_execute(struct worker *worker, const struct kedge_command *command)
+{
+    const struct kedge_event answer = {
+        .type = KEDGE_EVENT_APPLIED,
+        .stream = command->stream,
+        .generation = command->generation,
+        .error = execute(worker, command),
+    };
+
+    if (answer.error)
+        worker_count(worker, KEDGE_COMMANDS_REFUSED);
+    worker_emit(worker, &answer);
+}

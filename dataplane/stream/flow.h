@@ -1,0 +1,102 @@
+/*
+ * The hot state of what arrives on one leg, and the table that finds it.
+ *
+ * Beside the receive state, a flow caches the general path's last decision: "a plain packet like
+ * this one, next in order, goes to that leg with these offsets". While packets match, the steady
+ * path relays them from this one cache line. stream_sync() later tells the stream what went by.
+ */
+#pragma once
+
+#include <rte_byteorder.h>
+#include <rte_hash.h>
+#include <rte_hash_crc.h>
+
+#include "kedge/settings.h"
+
+#include "rtp/source.h"
+
+struct worker;
+
+/* A value of flow.head that no packet matches, since the marker is masked out of its own. */
+#define FLOW_UNCACHED 0xffff
+
+enum flow_families {
+    FLOW_FROM_IPV6 = 1 << 0,
+    FLOW_TO_IPV6 = 1 << 1,
+};
+
+struct flow {
+    struct source source;
+
+    /* What a packet must look like. */
+    rte_be32_t peer;    /* IPv4 */
+    rte_be32_t ports;   /* as in the UDP header */
+    rte_be16_t head;    /* the first two bytes of RTP, without the marker */
+    uint16_t half_rate; /* of the format's clock */
+
+    /* What it becomes. */
+    rte_be32_t out_peer; /* IPv4 */
+    rte_be32_t out_ports;
+    rte_be32_t out_ssrc;
+    uint32_t timestamp_offset;
+    uint16_t seq_offset;
+    uint16_t neighbour;
+    uint8_t out_address; /* ours, as an index */
+    uint8_t type_change; /* to be XORed in */
+    uint8_t families;    /* enum flow_families */
+
+    uint32_t octets; /* of payload, since the last stream_sync() */
+} __rte_cache_aligned;
+
+static_assert(sizeof(struct flow) == 64, "the steady path touches one cache line");
+
+/* With IPv6 on either side, the peers' addresses take half a line more. */
+struct flow_addresses {
+    uint8_t peer[16];
+    uint8_t out_peer[16];
+};
+
+struct flow_table {
+    struct rte_hash *index;
+    struct flow *flows; /* KEDGE_LEG_COUNT for each stream */
+    struct flow_addresses *addresses;
+};
+
+static_assert(KEDGE_MAX_DEVICES <= 8, "a key has three bits for the device");
+
+/*
+ * `address` is an IPv4 address as it lies in the packet, or the index of one of our IPv6 ones.
+ * RTP and RTCP share a key.
+ */
+static inline uint64_t flow_key(uint32_t address, bool ipv6, rte_be16_t port, unsigned device,
+                                unsigned vlan)
+{
+    uint32_t place = (uint32_t)ipv6 << 15 | device << 12 | vlan;
+
+    return (uint64_t)(place << 16 | (port & RTE_BE16(0xfffe))) << 32 | address;
+}
+
+static inline hash_sig_t flow_hash(uint64_t key)
+{
+    return rte_hash_crc_8byte(key, 0);
+}
+
+static inline struct flow_addresses *flow_addresses(const struct flow_table *table,
+                                                    const struct flow *flow)
+{
+    return &table->addresses[flow - table->flows];
+}
+
+/* An empty index for `entries` keys of flow_key(), or NULL. */
+struct rte_hash *flow_index_create(const char *name, uint32_t entries, int socket);
+
+/* Returns 0 or -ENOMEM. */
+int flow_table_init(struct worker *worker);
+
+/* The flow that has the address and port of `leg`, or NULL. */
+struct flow *flow_find(const struct worker *worker, const struct kedge_leg *leg);
+
+/* Starts `flow` afresh under the address and port of `leg`. There is always room. */
+void flow_open(struct worker *worker, struct flow *flow, const struct kedge_leg *leg);
+
+void flow_close(struct worker *worker, const struct kedge_leg *leg);

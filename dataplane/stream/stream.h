@@ -1,0 +1,108 @@
+/* One m= line of a call: its legs, and which access leg is heard. */
+#pragma once
+
+#include "kedge/event.h"
+
+#include "net/frame.h"
+#include "rtp/splice.h"
+#include "stream/flow.h"
+#include "sweep.h"
+
+/* What RTCP has carried on one leg. */
+struct leg_reports {
+    uint32_t sent_before[2]; /* leg.sent at our last report, and at the one before */
+    uint32_t received_before;
+    /* The peer's last sender report. */
+    uint32_t sender_ssrc;
+    uint32_t sender_time;
+    uint32_t sender_arrival;
+    /* What the peer says of our stream. */
+    uint32_t peer_blocks;
+    int32_t peer_lost;
+    uint32_t peer_jitter_us;
+    uint32_t round_trip_us;
+};
+
+struct leg {
+    /* Toward the peer. */
+    struct splice splice;
+    uint32_t sent;
+    uint32_t sent_octets;
+    uint16_t rtp_neighbour;
+    uint16_t rtcp_neighbour;
+
+    /* From the peer. The rest is in the leg's flow. */
+    uint32_t source_id; /* splice_origin.source of its present stream */
+    struct source_history history;
+    /* While the flow is cached: where its packets go, and how far stream_sync() has come. */
+    uint8_t listener;
+    uint32_t synced_seq;
+    uint32_t synced_received;
+
+    struct leg_reports reports;
+    struct kedge_leg config;
+};
+
+struct stream {
+    uint32_t generation;
+    bool commanded; /* `generation` holds a value */
+    bool open;
+    uint8_t preferred;
+    uint8_t heard;
+    bool switch_unreported; /* the event ring was full */
+    uint32_t switch_gap_us;
+    uint32_t last_source_id;
+    uint32_t silence_ms;
+    uint64_t quiet_since;
+    uint64_t next_report;
+    struct leg legs[KEDGE_LEG_COUNT];
+} __rte_cache_aligned;
+
+struct stream_table {
+    struct stream *streams;
+    uint32_t *due;   /* when each stream's timers need a look; apart, so that a sweep is cheap */
+    uint32_t extent; /* no stream from here on was ever open */
+    struct sweep sweep;
+};
+
+static inline bool leg_exists(const struct leg *leg)
+{
+    return leg->config.port != 0;
+}
+
+/* An address of zeros is how old peers put a call on hold. */
+static inline bool endpoint_is_known(const struct kedge_endpoint *endpoint)
+{
+    return endpoint->port != 0 && !kedge_ip_is_unspecified(&endpoint->ip);
+}
+
+/* Returns 0 or -ENOMEM. */
+int stream_table_init(struct worker *worker);
+
+uint32_t stream_number(const struct worker *worker, const struct stream *stream);
+
+/* The stream's flows, indexed like its legs. */
+struct flow *stream_flows(const struct worker *worker, const struct stream *stream);
+
+/* Brings the legs up to date with what the steady path has relayed. Call it before reading them. */
+void stream_sync(struct worker *worker, struct stream *stream);
+
+/* Lets the steady path relay the successors of the packet that just went from `from` to `to`. */
+void stream_cache(struct worker *worker, struct stream *stream, unsigned from, unsigned to,
+                  const struct kedge_format *format, uint8_t out_type);
+
+/* Makes the preferred access leg the one that is heard. The stream must be in sync. */
+void stream_switch(struct worker *worker, struct stream *stream);
+
+/* Emits the event of a switch if that is still owed, and the ring has room. */
+void stream_report_switch(struct worker *worker, struct stream *stream);
+
+/* Whether `frame` was sent by `endpoint`. */
+bool endpoint_sent(const struct kedge_endpoint *endpoint, const struct frame *frame);
+
+/*
+ * Sends the `size` bytes at `payload`, within `mbuf`, as RTP or RTCP to the leg's peer, to which
+ * there must be a route.
+ */
+enum kedge_counter leg_send(struct worker *worker, const struct leg *leg, bool rtcp,
+                            struct rte_mbuf *mbuf, uint8_t *payload, unsigned size);

@@ -1,0 +1,77 @@
+#include "stream/timers.h"
+
+#include <rte_random.h>
+
+#include "stream/reports.h"
+
+#define SWEEP_PERIOD CLOCK_MS(100)
+/* Reports come 4 to 6 s apart, so that calls which start together do not report together. */
+#define FIRST_REPORT CLOCK_MS(1000)
+#define REPORT_INTERVAL CLOCK_MS(4000)
+#define REPORT_SPREAD CLOCK_MS(2000)
+/* Far off, but within what 32 bits of the clock can tell from the past. */
+#define CLOSED_INTERVAL CLOCK_MS(3600 * 1000)
+
+void timers_start(struct worker *worker, struct stream *stream)
+{
+    struct stream_table *table = &worker->streams;
+
+    table->extent = RTE_MAX(table->extent, stream_number(worker, stream) + 1);
+    stream->quiet_since = worker->now;
+    stream->next_report = worker->now + FIRST_REPORT + rte_rand_max(REPORT_SPREAD);
+}
+
+static uint64_t silence_deadline(const struct stream *stream)
+{
+    return stream->silence_ms ? stream->quiet_since + CLOCK_MS(stream->silence_ms) : UINT64_MAX;
+}
+
+void timers_schedule(struct worker *worker, const struct stream *stream)
+{
+    uint64_t due = worker->now + CLOSED_INTERVAL;
+
+    if (stream->switch_unreported)
+        due = worker->now;
+    else if (stream->open)
+        due = RTE_MIN(stream->next_report, silence_deadline(stream));
+    worker->streams.due[stream_number(worker, stream)] = (uint32_t)RTE_MAX(due, worker->now);
+}
+
+static void expire(struct worker *worker, struct stream *stream)
+{
+    const struct kedge_event silent = {
+        .type = KEDGE_EVENT_SILENT,
+        .stream = stream_number(worker, stream),
+        .generation = stream->generation,
+    };
+
+    stream_sync(worker, stream);
+    stream_report_switch(worker, stream);
+    if (worker->now >= silence_deadline(stream) && worker_emit(worker, &silent))
+        stream->quiet_since = worker->now;
+    if (worker->now < stream->next_report)
+        return;
+
+    stream->next_report = worker->now + REPORT_INTERVAL + rte_rand_max(REPORT_SPREAD);
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (leg_exists(&stream->legs[i]))
+            reports_send(worker, &stream->legs[i], &stream_flows(worker, stream)[i].source);
+    }
+}
+
+void timers_tick(struct worker *worker)
+{
+    struct stream_table *table = &worker->streams;
+
+    for (uint32_t n = sweep_quota(&table->sweep, table->extent, SWEEP_PERIOD, worker->now); n > 0;
+         n--) {
+        uint32_t number = sweep_next(&table->sweep, table->extent);
+        struct stream *stream = &table->streams[number];
+
+        if ((int32_t)((uint32_t)worker->now - table->due[number]) < 0)
+            continue;
+        if (stream->open)
+            expire(worker, stream);
+        timers_schedule(worker, stream);
+    }
+}

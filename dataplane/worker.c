@@ -1,0 +1,193 @@
+#include "worker.h"
+
+#include <rte_ethdev.h>
+#include <rte_malloc.h>
+
+#include "input.h"
+#include "net/link.h"
+#include "stream/command.h"
+#include "stream/timers.h"
+
+/* Enough to replay a ledger quickly, and few enough that packets hardly wait. */
+#define COMMANDS_PER_ROUND 16U
+#define TICK CLOCK_MS(1)
+#define ANNOUNCEMENTS 3
+#define ANNOUNCEMENT_INTERVAL CLOCK_MS(1000)
+/* What rte_hash needs for an entry, with its rounding up to powers of two, beside the key. */
+#define HASH_ENTRY_OVERHEAD 56U
+
+static_assert((UINT16_MAX + 1) / KEDGE_PORT_BLOCK <= 64, "worker.blocks has a bit for each block");
+
+size_t worker_memory(const struct kedge_settings *settings)
+{
+    size_t leg = sizeof(struct flow) + sizeof(struct flow_addresses) + sizeof(uint64_t) +
+                 HASH_ENTRY_OVERHEAD;
+    size_t stream = sizeof(struct stream) + sizeof(uint32_t) + KEDGE_LEG_COUNT * leg;
+    size_t neighbour =
+        sizeof(struct neighbour) + sizeof(struct neighbour_key) + HASH_ENTRY_OVERHEAD;
+    size_t ring = (size_t)rte_ring_get_memsize(HANDOVER_SLOTS);
+
+    return sizeof(struct worker) + settings->streams_per_worker * stream +
+           neighbour_capacity(settings) * neighbour + settings->worker_count * ring;
+}
+
+void *worker_allocate(const struct worker *worker, size_t count, size_t size)
+{
+    return rte_calloc_socket(NULL, count, size, RTE_CACHE_LINE_SIZE, worker->socket);
+}
+
+static void take_queues(struct worker *worker, unsigned index)
+{
+    const struct device *device = &worker->devices[index];
+
+    for (unsigned queue = worker->index; queue < device->queue_count;
+         queue += worker->settings->worker_count) {
+        worker->inlets[worker->inlet_count++] =
+            (struct inlet){device->port, queue, index, device->queues[queue].fd};
+    }
+    output_init(worker, index);
+}
+
+int worker_create(struct kedge_seam *seam, const struct device *devices, unsigned index,
+                  struct worker **out)
+{
+    const struct kedge_settings *settings = &seam->settings;
+    int socket = (int)rte_lcore_to_socket_id(index);
+    struct worker *worker = rte_zmalloc_socket(NULL, sizeof(*worker), RTE_CACHE_LINE_SIZE, socket);
+
+    if (!worker) {
+        socket = SOCKET_ID_ANY; /* far memory is better than none */
+        worker = rte_zmalloc(NULL, sizeof(*worker), RTE_CACHE_LINE_SIZE);
+    }
+    if (!worker)
+        return -ENOMEM;
+    worker->counters = &seam->channels[index].counters;
+    worker->settings = settings;
+    worker->devices = devices;
+    worker->index = index;
+    worker->socket = socket;
+    worker->seam = seam;
+    worker->commands = kedge_seam_commands(seam, index);
+    worker->events = kedge_seam_events(seam, index);
+
+    for (unsigned block = 0; block <= UINT16_MAX / KEDGE_PORT_BLOCK; block++) {
+        if (kedge_port_worker(settings, block * KEDGE_PORT_BLOCK) == index)
+            worker->blocks |= UINT64_C(1) << block;
+    }
+    for (unsigned i = 0; i < settings->address_count; i++) {
+        worker->has_ipv6 |= settings->addresses[i].ip.family == AF_INET6;
+        kedge_ip_format(&settings->addresses[i].ip, worker->cnames[i]);
+    }
+    for (unsigned i = 0; i < settings->device_count; i++)
+        take_queues(worker, i);
+
+    if (flow_table_init(worker) < 0 || stream_table_init(worker) < 0 ||
+        neighbour_table_init(worker) < 0)
+        return -ENOMEM;
+    *out = worker;
+    return 0;
+}
+
+void worker_drop(struct worker *worker, struct rte_mbuf *mbuf, enum kedge_counter reason)
+{
+    worker_count(worker, reason);
+    rte_pktmbuf_free(mbuf);
+}
+
+bool worker_emit(struct worker *worker, const struct kedge_event *event)
+{
+    if (rte_ring_sp_enqueue_bulk_elem(worker->events, event, sizeof(*event), 1, NULL) == 0)
+        return false;
+    worker->events_unannounced = true;
+    return true;
+}
+
+/* A command stays in its ring until there is room for all that it may have to say. */
+static bool can_take_command(const struct worker *worker)
+{
+    return !rte_ring_empty(worker->commands) &&
+           rte_ring_free_count(worker->events) >= COMMAND_MAX_EVENTS;
+}
+
+bool worker_has_mail(const struct worker *worker)
+{
+    return can_take_command(worker) || handover_is_waiting(worker);
+}
+
+static unsigned take_commands(struct worker *worker)
+{
+    struct kedge_command command;
+    unsigned count = 0;
+
+    while (count < COMMANDS_PER_ROUND && can_take_command(worker) &&
+           rte_ring_sc_dequeue_elem(worker->commands, &command, sizeof(command)) == 0) {
+        command_execute(worker, &command);
+        count++;
+    }
+    return count;
+}
+
+static unsigned take_frames(struct worker *worker, const struct inlet *inlet)
+{
+    struct rte_mbuf *mbufs[BURST_SIZE];
+    unsigned count = rte_eth_rx_burst(inlet->port, inlet->queue, mbufs, BURST_SIZE);
+
+    if (count > 0) {
+        kedge_count(worker->counters, KEDGE_RX_PACKETS, count);
+        input_burst(worker, inlet->device, mbufs, count);
+    }
+    return count;
+}
+
+/* A NIC's link may take seconds to come up, and what is said before that is lost. */
+static void announce(struct worker *worker)
+{
+    const struct kedge_settings *settings = worker->settings;
+
+    worker->next_announcement = UINT64_MAX;
+    for (unsigned i = 0; i < settings->address_count; i++) {
+        unsigned device = settings->networks[settings->addresses[i].network].device;
+
+        if (worker->announced[i] == ANNOUNCEMENTS)
+            continue;
+        worker->next_announcement = worker->now + ANNOUNCEMENT_INTERVAL;
+        if (device_link_is_up(&worker->devices[device])) {
+            link_announce(worker, i);
+            worker->announced[i]++;
+        }
+    }
+}
+
+static void tick(struct worker *worker)
+{
+    worker->next_tick = worker->now + TICK;
+    if (worker->index == 0 && worker->now >= worker->next_announcement)
+        announce(worker);
+    neighbour_tick(worker);
+    timers_tick(worker);
+}
+
+unsigned worker_poll(struct worker *worker, uint64_t now)
+{
+    worker->now = now;
+    unsigned work = take_commands(worker);
+
+    for (unsigned i = 0; i < worker->inlet_count; i++)
+        work += take_frames(worker, &worker->inlets[i]);
+    if (worker->settings->worker_count > 1)
+        work += handover_receive(worker);
+    if (unlikely(now >= worker->next_tick))
+        tick(worker);
+
+    for (unsigned i = 0; i < worker->settings->device_count; i++) {
+        if (worker->outlets[i].count > 0)
+            output_flush(worker, i);
+    }
+    if (worker->handover.pending)
+        handover_flush(worker);
+    if (unlikely(worker->events_unannounced)) {
+        worker->events_unannounced = false;
+        eventfd_write(worker->seam->event_fd, 1);
+    }
+    return work;
+}

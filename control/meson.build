@@ -1,7 +1,16 @@
 control_library = static_library('control',
+    'media/ledger.c',
+    'media/media.c',
+    'media/ports.c',
+    'media/stream.c',
+    'sip/body.c',
     'supervisor/seam.c',
+    'util/identity.c',
+    'util/log.c',
+    'util/random.c',
     'util/span.c',
     'util/text.c',
+    'util/timer.c',
     dependencies: seam)
 control = declare_dependency(link_with: control_library, include_directories: '.',
                              dependencies: seam)

@@ -18,7 +18,8 @@ static void lay_out(struct kedge_seam *seam)
         (size_t)rte_ring_get_memsize_elem(sizeof(struct kedge_command), KEDGE_COMMAND_SLOTS);
     size_t events =
         (size_t)rte_ring_get_memsize_elem(sizeof(struct kedge_event), KEDGE_EVENT_SLOTS);
-    size_t ledger = seam->settings.streams_per_worker * sizeof(struct kedge_command);
+    /* The entry after the last stream's is the journal that media/ledger.h describes. */
+    size_t ledger = (seam->settings.streams_per_worker + 1) * sizeof(struct kedge_command);
 
     seam->size = sizeof(*seam);
     seam->event_fd = -1;

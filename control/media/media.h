@@ -1,0 +1,98 @@
+/*
+ * The control side's client of the fast path.
+ *
+ * An owner edits the wanted state of a stream and commits it. The client gets that state to the
+ * worker whatever happens: through a full ring, and again after the media process restarts.
+ */
+#pragma once
+
+#include "config/config.h"
+#include "kedge/seam.h"
+
+struct media;
+struct media_stream;
+
+/* Called only from media_poll, and never after media_stream_close. They may close any stream. */
+struct media_listener {
+    /* media_stream_status has left -EINPROGRESS. */
+    void (*settled)(void *owner);
+    void (*switched)(void *owner, enum kedge_leg_id leg, uint32_t gap_us);
+    void (*silent)(void *owner);
+};
+
+/* What a leg needs of a local address and port. */
+struct media_need {
+    /*
+     * The peer, which decides the family and the route. An unspecified address decides only the
+     * family. With no family either, the first address that serves this side decides it.
+     */
+    struct kedge_ip peer;
+    bool for_transfer; /* may take the ports that are kept back from new calls */
+};
+
+struct media_usage {
+    uint32_t streams; /* open, or closed but not yet acknowledged */
+    uint32_t ports;   /* pairs in use; resting ones do not count */
+};
+
+/*
+ * `config` must outlive the client. Streams that an earlier control process left in the ledger go
+ * on relaying and keep their ports, until they fall silent. Returns 0 or a negative errno.
+ */
+int media_open(struct kedge_seam *seam, const struct config *config, struct media **out);
+
+/* Leaves the streams as they are on the fast path. */
+void media_close(struct media *media);
+
+/* Readable when media_poll has work. */
+int media_fd(const struct media *media);
+
+/* Takes in the workers' events, and notices a restart of the media process. */
+void media_poll(struct media *media);
+
+/* Sends what was committed, and wakes the workers. Call it before the event loop sleeps. */
+void media_flush(struct media *media);
+
+bool media_is_up(const struct media *media);
+struct media_usage media_usage(const struct media *media);
+
+/*
+ * Opens a stream with no legs, on the worker with the most room. `call` is for log lines. Returns
+ * 0, -ENETDOWN if the media process is down, -ENOSPC or -ENOMEM.
+ */
+int media_stream_open(struct media *media, uint32_t call, const struct media_listener *listener,
+                      void *owner, struct media_stream **out);
+
+/* Stops the relaying and frees the stream. Its ports begin to rest. Accepts NULL. */
+void media_stream_close(struct media_stream *stream);
+
+/*
+ * Gives the leg an address, a port and a fresh SSRC, and clears the rest of it. Returns 0,
+ * -EAFNOSUPPORT if no address of the family serves that side, -ENETUNREACH if none has a route to
+ * the peer, or -ENOSPC.
+ */
+int media_stream_add_leg(struct media_stream *stream, enum kedge_leg_id leg,
+                         const struct media_need *need);
+
+/* Does nothing if there is no such leg. */
+void media_stream_remove_leg(struct media_stream *stream, enum kedge_leg_id leg);
+
+/* Our address on a leg that exists. */
+const struct kedge_ip *media_stream_address(const struct media_stream *stream,
+                                            enum kedge_leg_id leg);
+
+/*
+ * The wanted state, to read or edit. The stream's number, its generation, and each leg's port,
+ * address and SSRC belong to the client.
+ */
+struct kedge_command *media_stream_state(struct media_stream *stream);
+
+/* Queues the wanted state, as it will be at the next media_flush. Cannot fail. */
+void media_stream_commit(struct media_stream *stream);
+
+/*
+ * Whether the ports of the stream may be named to peers: 0 once the worker has acknowledged every
+ * leg that was added, -EINPROGRESS until then, or the worker's error. Later edits that add no leg
+ * leave it at 0, and so does a restart of the media process.
+ */
+int media_stream_status(const struct media_stream *stream);

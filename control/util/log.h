@@ -1,0 +1,22 @@
+/* This process's log. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "kedge/log.h"
+
+/* `process` must outlive the log. Until this is called, lines up to KEDGE_LOG_INFO are written. */
+void log_init(const char *process, enum kedge_log_level level);
+
+bool log_enabled(enum kedge_log_level level);
+
+__attribute__((format(printf, 2, 3))) void log_line(enum kedge_log_level level, const char *format,
+                                                    ...);
+
+#define log_error(...) log_line(KEDGE_LOG_ERROR, __VA_ARGS__)
+#define log_warning(...) log_line(KEDGE_LOG_WARNING, __VA_ARGS__)
+#define log_info(...) log_line(KEDGE_LOG_INFO, __VA_ARGS__)
+#define log_debug(...) log_line(KEDGE_LOG_DEBUG, __VA_ARGS__)
+
+/* Writes a line that an operator asked for, whatever the level. */
+__attribute__((format(printf, 1, 2))) void log_report(const char *format, ...);

@@ -20,6 +20,7 @@ seam = declare_dependency(include_directories: 'include', dependencies: dpdk)
 subdir('control')
 subdir('dataplane')
 
+kedge = executable('kedge', 'control/supervisor/main.c', dependencies: control, install: true)
 kedge_media = executable('kedge-media', 'dataplane/main.c', dependencies: dataplane, install: true)
 
 if get_option('tests')

@@ -1,0 +1,12 @@
+/* What kedge-control inherits from the supervisor. */
+#pragma once
+
+#include "config/config.h"
+#include "kedge/seam.h"
+
+/*
+ * Maps the config and the seam for the life of the process, and starts the log under the name
+ * `process`. On failure it says why, also to someone who ran the program by hand, and returns a
+ * negative errno.
+ */
+int child_inherit(const char *process, const struct config **config, struct kedge_seam **seam);

@@ -1,0 +1,84 @@
+/* kedge: the command line of the service. */
+#include <getopt.h>
+#include <sysexits.h>
+
+#include "config/load.h"
+#include "supervisor/supervisor.h"
+#include "util/log.h"
+
+static const char help[] =
+    "Usage: kedge --config FILE [--check]\n"
+    "Anchors IMS emergency calls. Runs in the foreground and logs to standard error.\n"
+    "\n"
+    "  -c, --config FILE  read the config from FILE\n"
+    "      --check        check the config, print what was understood, and exit\n"
+    "  -h, --help         print this and exit\n"
+    "  -V, --version      print the version and exit\n"
+    "\n"
+    "SIGTERM or SIGINT stops it. SIGUSR1 logs the counters. A wrong config exits with 78.\n";
+
+static int refuse_usage(void)
+{
+    fputs("Try \"kedge --help\".\n", stderr);
+    return EX_USAGE;
+}
+
+static int run(const char *path, bool check_only)
+{
+    static struct config config;
+    const struct config_options options = {
+        .problems = stderr,
+        .summary = check_only ? stdout : NULL,
+        .check_host = true,
+    };
+
+    if (config_load(path, &options, &config) < 0)
+        return EX_CONFIG;
+    if (check_only)
+        return EX_OK;
+    log_init("kedge", config.settings.log_level);
+    return supervisor_run(&config);
+}
+
+int main(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"config", required_argument, NULL, 'c'},
+        {"check", no_argument, NULL, 'k'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},
+        {0},
+    };
+    const char *path = NULL;
+    bool check_only = false;
+    int option;
+
+    while ((option = getopt_long(argc, argv, "c:hV", options, NULL)) != -1) {
+        switch (option) {
+        case 'c':
+            path = optarg;
+            break;
+        case 'k':
+            check_only = true;
+            break;
+        case 'h':
+            fputs(help, stdout);
+            return EX_OK;
+        case 'V':
+            puts("kedge " KEDGE_VERSION);
+            return EX_OK;
+        default:
+            return refuse_usage();
+        }
+    }
+    if (optind < argc) {
+        fprintf(stderr, "kedge: unexpected argument \"%s\"; name the config with --config\n",
+                argv[optind]);
+        return refuse_usage();
+    }
+    if (!path) {
+        fputs("kedge: no config; name one with --config FILE\n", stderr);
+        return refuse_usage();
+    }
+    return run(path, check_only);
+}

@@ -1,0 +1,74 @@
+#include "supervisor/spawn.h"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sysexits.h>
+
+#include "supervisor/handover.h"
+#include "util/log.h"
+
+int spawn_reserve_descriptors(void)
+{
+    for (int fd = 0; fd <= HANDOVER_CONFIG_FD; fd++) {
+        /* open() takes the lowest free number, which by now is this one. */
+        if (fcntl(fd, F_GETFD) < 0 &&
+            open("/dev/null", O_RDWR | (fd > STDERR_FILENO ? O_CLOEXEC : 0)) < 0)
+            return -errno;
+    }
+    return 0;
+}
+
+int spawn_locate(struct spawn_plan *plan, const char *name)
+{
+    ssize_t size = readlink("/proc/self/exe", plan->path, sizeof(plan->path) - 1);
+
+    if (size < 0)
+        return -errno;
+    plan->path[size] = '\0';
+
+    char *slash = strrchr(plan->path, '/');
+    char *base = slash ? slash + 1 : plan->path;
+    size_t room = sizeof(plan->path) - (size_t)(base - plan->path);
+    if ((size_t)snprintf(base, room, "%s", name) >= room)
+        return -ENAMETOOLONG;
+    return access(plan->path, X_OK) < 0 ? -errno : 0;
+}
+
+static bool pass_descriptors(const struct spawn_plan *plan)
+{
+    const struct kedge_seam *seam = plan->seam;
+
+    /* Whatever the supervisor itself inherited goes no further. Kernels before 5.11 lack this. */
+    close_range(KEDGE_SEAM_FD, UINT_MAX, CLOSE_RANGE_CLOEXEC);
+
+    for (unsigned i = 0; i < seam->settings.worker_count; i++) {
+        if (fcntl(seam->channels[i].wake_fd, F_SETFD, 0) < 0)
+            return false;
+    }
+    return fcntl(seam->event_fd, F_SETFD, 0) == 0 && dup2(plan->seam_fd, KEDGE_SEAM_FD) >= 0 &&
+           (plan->config_fd < 0 || dup2(plan->config_fd, HANDOVER_CONFIG_FD) >= 0);
+}
+
+static _Noreturn void become_child(const struct spawn_plan *plan, pid_t parent)
+{
+    /* A parent that died before the prctl sends no signal, so look for it afterwards. */
+    if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != parent)
+        _exit(EX_OSERR);
+
+    if (sched_setaffinity(0, sizeof(plan->cpus), &plan->cpus) < 0)
+        log_warning("cannot choose the CPUs of %s: %s", plan->path, strerror(errno));
+    if (pass_descriptors(plan) && sigprocmask(SIG_SETMASK, &plan->blocked, NULL) == 0)
+        execl(plan->path, plan->path, (char *)NULL);
+    log_error("cannot run %s: %s", plan->path, strerror(errno));
+    _exit(EX_CONFIG);
+}
+
+pid_t spawn(const struct spawn_plan *plan)
+{
+    pid_t parent = getpid();
+    pid_t child = fork();
+
+    if (child == 0)
+        become_child(plan, parent);
+    return child < 0 ? -errno : child;
+}

@@ -1,0 +1,10 @@
+/* Keeping the control and media processes running. */
+#pragma once
+
+#include "config/config.h"
+
+/*
+ * Deals out the CPUs in `config`, and runs the service until a signal stops it or a child finds the
+ * config unusable. Returns the exit status, from <sysexits.h>.
+ */
+int supervisor_run(struct config *config);

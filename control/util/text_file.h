@@ -1,0 +1,13 @@
+/* Reading a text file, however an editor saved it. */
+#pragma once
+
+#include "util/text.h"
+
+/*
+ * Reads `path` into `out`, which is empty, as text with LF line ends and no byte-order mark. UTF-16
+ * and UTF-32 become UTF-8; other bytes stay as they are. The quotes, dashes and blanks that word
+ * processors put in become their ASCII forms.
+ *
+ * Returns 0, -EFBIG past `limit` bytes, -EILSEQ for what is not text, or another negative errno.
+ */
+int text_file_read(const char *path, size_t limit, struct text *out);

@@ -1,0 +1,119 @@
+#include "sdp/codec.h"
+
+#include "util/hash.h"
+
+#define AMR_WB_MODES 9
+
+static const struct {
+    uint8_t type;
+    const char *name;
+} narrowband_types[] = {
+    {0, "PCMU"}, {3, "GSM"}, {4, "G723"}, {8, "PCMA"}, {9, "G722"}, {13, "CN"}, {18, "G729"},
+};
+
+uint32_t codec_usual_clock_rate(struct span name, enum sdp_kind kind)
+{
+    if (kind != SDP_AUDIO)
+        return kind == SDP_TEXT ? 1000 : 90000;
+    return span_is(name, "AMR-WB") || span_is(name, "EVS") ? 16000 : 8000;
+}
+
+struct sdp_format codec_by_type(uint32_t type, enum sdp_kind kind)
+{
+    struct sdp_format format = {.type = (uint8_t)type, .channels = 1};
+
+    for (size_t i = 0; i < sizeof(narrowband_types) / sizeof(narrowband_types[0]); i++) {
+        if (narrowband_types[i].type == type)
+            format.name = span_of(narrowband_types[i].name);
+    }
+    format.clock_rate = codec_usual_clock_rate(format.name, kind);
+    return format;
+}
+
+static bool is_amr(const struct sdp_format *format)
+{
+    return span_is(format->name, "AMR") || span_is(format->name, "AMR-WB");
+}
+
+bool codec_is_event(const struct sdp_format *format)
+{
+    return span_is(format->name, "telephone-event");
+}
+
+bool codec_carries_speech(const struct sdp_format *format)
+{
+    return !codec_is_event(format) && !span_is(format->name, "CN");
+}
+
+struct span codec_mode_set(const struct sdp_format *format)
+{
+    struct span modes = {0};
+
+    if (is_amr(format))
+        span_parameter(format->parameters, "mode-set", &modes);
+    return modes;
+}
+
+uint32_t codec_modes(const struct sdp_format *format)
+{
+    struct span list = codec_mode_set(format);
+    uint32_t modes = 0;
+
+    while (list.size > 0) {
+        uint32_t mode;
+
+        if (span_number(span_cut(&list, ','), AMR_WB_MODES - 1, &mode))
+            modes |= 1U << mode;
+    }
+    return modes ? modes : CODEC_ALL_MODES;
+}
+
+/* RFC 4867 8.3.1: these decide how the bits lie in a packet. Some peers leave out the "=1". */
+static uint32_t amr_packing(const struct sdp_format *format)
+{
+    static const char *const options[] = {"octet-align", "crc", "robust-sorting", "interleaving"};
+    uint32_t packing = 0;
+
+    for (unsigned i = 0; i < sizeof(options) / sizeof(options[0]); i++) {
+        struct span value;
+
+        if (span_parameter(format->parameters, options[i], &value) && !span_is(value, "0"))
+            packing |= 1U << i | 1; /* each of the others implies octet-align */
+    }
+    return packing;
+}
+
+uint32_t codec_identity(const struct sdp_format *format)
+{
+    if (format->name.size == 0)
+        return format->type + 1U;
+
+    const uint32_t traits[] = {hash_ignoring_case(format->name), format->clock_rate,
+                               format->channels, is_amr(format) ? amr_packing(format) : 0};
+    return hash_bytes((struct span){(const char *)traits, sizeof(traits)}) | 1U << 31;
+}
+
+const struct sdp_format *codec_find(const struct sdp_section *section,
+                                    const struct sdp_format *format)
+{
+    const struct sdp_format *best = NULL;
+    unsigned best_score = 0;
+
+    for (unsigned i = 0; i < section->format_count; i++) {
+        const struct sdp_format *candidate = &section->formats[i];
+        bool same_type = candidate->type == format->type;
+
+        if (!span_equal(candidate->name, format->name) ||
+            (section->kind != SDP_AUDIO && !same_type) ||
+            codec_identity(candidate) != codec_identity(format) ||
+            !(codec_modes(candidate) & codec_modes(format)))
+            continue;
+
+        unsigned score = 1 + same_type + 2 * span_equal(candidate->parameters, format->parameters);
+        if (score > best_score) {
+            best = candidate;
+            best_score = score;
+        }
+    }
+    return best;
+}

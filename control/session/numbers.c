@@ -1,0 +1,70 @@
+/* RFC 3264 8.3.2: within a session, a dynamic payload type keeps its codec. */
+#include "sdp/codec.h"
+#include "session/side.h"
+
+#define DYNAMIC_TYPES (SDP_TYPES - SDP_FIRST_DYNAMIC_TYPE)
+#define NO_SLOT DYNAMIC_TYPES
+
+/* How a type is sought, from the best way to the last resort. */
+enum preference {
+    OWN_IF_BOUND,
+    ANY_BOUND,
+    OWN_IF_FREE,
+    ANY_FREE,
+    ANY_UNUSED,
+    PREFERENCES,
+};
+
+static bool is_dynamic(unsigned type)
+{
+    return type >= SDP_FIRST_DYNAMIC_TYPE;
+}
+
+void numbers_bind(struct side *side, const struct sdp_section *section)
+{
+    for (unsigned i = 0; section->kind == SDP_AUDIO && i < section->format_count; i++) {
+        const struct sdp_format *format = &section->formats[i];
+
+        if (is_dynamic(format->type) && format->name.size > 0)
+            side->bindings[format->type - SDP_FIRST_DYNAMIC_TYPE] = codec_identity(format);
+    }
+}
+
+static unsigned find_slot(const struct side *side, const struct sdp_format *format, uint32_t used,
+                          enum preference preference)
+{
+    bool own_only = preference == OWN_IF_BOUND || preference == OWN_IF_FREE;
+    uint32_t wanted = preference <= ANY_BOUND ? codec_identity(format) : 0;
+    unsigned own = format->type - SDP_FIRST_DYNAMIC_TYPE;
+
+    for (unsigned slot = own_only ? own : 0; slot < (own_only ? own + 1 : DYNAMIC_TYPES); slot++) {
+        if (!(used >> slot & 1) && (preference == ANY_UNUSED || side->bindings[slot] == wanted))
+            return slot;
+    }
+    return NO_SLOT;
+}
+
+void numbers_assign(struct side *side, struct sdp_plan *plan)
+{
+    uint64_t placed = 0;
+    uint32_t used = 0;
+
+    if (plan->model->kind != SDP_AUDIO)
+        return;
+    for (enum preference preference = 0; preference < PREFERENCES; preference++) {
+        for (unsigned i = 0; i < plan->choice_count; i++) {
+            struct sdp_choice *choice = &plan->choices[i];
+
+            if (placed >> i & 1 || !is_dynamic(choice->format->type))
+                continue;
+
+            unsigned slot = find_slot(side, choice->format, used, preference);
+            if (slot == NO_SLOT)
+                continue;
+            choice->type = (uint8_t)(SDP_FIRST_DYNAMIC_TYPE + slot);
+            side->bindings[slot] = codec_identity(choice->format);
+            used |= 1U << slot;
+            placed |= UINT64_C(1) << i;
+        }
+    }
+}

@@ -1,0 +1,191 @@
+#include "session/session.h"
+
+#include <errno.h>
+
+#include "sdp/codec.h"
+#include "session/side.h"
+
+void session_init(struct session *session, struct media *media, const struct config_media *config,
+                  uint32_t call, const struct media_listener *listener, void *owner)
+{
+    session->media = media;
+    session->config = config;
+    session->call = call;
+    session->listener = listener;
+    session->owner = owner;
+}
+
+static void clear_side(struct side *side)
+{
+    description_clear(&side->peer);
+    description_clear(&side->ours);
+    description_clear(&side->offer);
+    *side = (struct side){0};
+}
+
+void session_clear(struct session *session)
+{
+    for (unsigned leg = 0; leg < KEDGE_LEG_COUNT; leg++)
+        clear_side(&session->sides[leg]);
+    streams_update(session);
+}
+
+static void bind_numbers(struct session *session, struct side *side,
+                         const struct description *description)
+{
+    struct sdp_section section;
+
+    for (unsigned i = 0; i < description->count; i++) {
+        unsigned track = description->tracks[i];
+
+        if (track != NO_TRACK && session->tracks[track].kind == SDP_AUDIO &&
+            description_read(description, track, &section))
+            numbers_bind(side, &section);
+    }
+}
+
+int session_take_offer(struct session *session, enum kedge_leg_id leg, struct span sdp,
+                       const char **problem)
+{
+    struct side *side = &session->sides[leg];
+    struct description offer = {.is_offer = true};
+    int error = description_take(session, &side->ours, sdp, &offer, problem);
+
+    if (error)
+        return error;
+    bind_numbers(session, side, &offer);
+    description_replace(&side->offer, &offer);
+    side->offerer = SESSION_THEIR_OFFER;
+    return 0;
+}
+
+int session_take_answer(struct session *session, enum kedge_leg_id leg, struct span sdp,
+                        const char **problem)
+{
+    struct side *side = &session->sides[leg];
+    bool is_open = side->offerer == SESSION_OUR_OFFER;
+    struct description answer = {0};
+    int error = description_take(session, is_open ? &side->offer : &side->ours, sdp, &answer, problem);
+
+    if (error)
+        return error;
+    bind_numbers(session, side, &answer);
+    description_replace(&side->peer, &answer);
+    if (is_open) {
+        description_replace(&side->ours, &side->offer);
+        side->offerer = SESSION_NO_OFFER;
+    }
+    streams_update(session);
+    return 0;
+}
+
+void session_drop_offer(struct session *session, enum kedge_leg_id leg)
+{
+    struct side *side = &session->sides[leg];
+
+    if (side->offerer == SESSION_NO_OFFER)
+        return;
+    description_clear(&side->offer);
+    side->offerer = SESSION_NO_OFFER;
+    streams_update(session);
+}
+
+void session_drop_side(struct session *session, enum kedge_leg_id leg)
+{
+    clear_side(&session->sides[leg]);
+    streams_update(session);
+}
+
+void session_prefer(struct session *session, enum kedge_leg_id leg)
+{
+    if (session->preferred == leg)
+        return;
+    session->preferred = leg;
+    streams_update(session);
+}
+
+struct span session_sdp(const struct session *session, enum kedge_leg_id leg)
+{
+    const struct side *side = &session->sides[leg];
+
+    if (side->offerer == SESSION_THEIR_OFFER)
+        return (struct span){0};
+    return description_text(side->offerer == SESSION_OUR_OFFER ? &side->offer : &side->ours);
+}
+
+bool session_has_preconditions(const struct session *session, enum kedge_leg_id leg)
+{
+    struct sdp_section section;
+
+    return description_read(&session->sides[leg].peer, streams_speech_track(session), &section) &&
+           section.local_qos.size > 0;
+}
+
+/* Whether the peer of `own` may send speech that the peer of `other` cannot take. */
+static bool sends_unusable_speech(const struct view *own, const struct view *other)
+{
+    for (unsigned i = 0; i < own->peer.format_count; i++) {
+        const struct sdp_format *format = &own->peer.formats[i];
+        const struct sdp_format *told = codec_find(&own->ours, format);
+
+        if (!told || !codec_carries_speech(format))
+            continue;
+
+        const struct sdp_format *taken = codec_find(&other->peer, format);
+        if (!taken || !view_agrees(other, taken) ||
+            (codec_modes(format) & codec_modes(told) & ~codec_modes(taken)))
+            return true;
+    }
+    return false;
+}
+
+static bool is_stale(const struct view *own, bool was_offered, const struct view *other)
+{
+    if (!own->is_live || !other->is_live)
+        return own->is_live;
+
+    /* An answer could not say more than its offer allowed. */
+    enum sdp_direction allowed =
+        was_offered ? SDP_SENDS_AND_RECEIVES : sdp_reverse(own->peer.direction);
+    if (own->is_anchored != other->is_anchored ||
+        (other->peer.direction & allowed & ~own->ours.direction))
+        return true;
+    if (own->is_anchored)
+        return sends_unusable_speech(own, other);
+    return own->ours.rtp.port != other->peer.rtp.port ||
+           !span_equal(own->ours.connection, other->peer.connection);
+}
+
+bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum kedge_leg_id other)
+{
+    struct view own;
+    struct view others;
+
+    if (!session_is_agreed(session, leg) || !session_is_agreed(session, other))
+        return false;
+    for (unsigned track = 0; track < session->track_count; track++) {
+        side_view(&session->sides[leg], track, &own);
+        side_view(&session->sides[other], track, &others);
+        if (is_stale(&own, session->sides[leg].ours.is_offer, &others))
+            return true;
+    }
+    return false;
+}
+
+bool session_is_anchored(const struct session *session)
+{
+    unsigned speech = streams_speech_track(session);
+
+    return streams_have_port(session, speech == NO_TRACK ? 0 : speech, KEDGE_LEG_REMOTE);
+}
+
+int session_status(const struct session *session)
+{
+    int status = 0;
+
+    for (unsigned i = 0; status == 0 && i < session->track_count; i++) {
+        if (session->tracks[i].stream)
+            status = media_stream_status(session->tracks[i].stream);
+    }
+    return status;
+}

@@ -1,0 +1,198 @@
+/* From the descriptions of a session to the wanted state of its streams. */
+#include <errno.h>
+
+#include "sdp/codec.h"
+#include "session/side.h"
+
+unsigned streams_speech_track(const struct session *session)
+{
+    unsigned found = NO_TRACK;
+
+    for (unsigned i = 0; i < session->track_count; i++) {
+        const struct track *track = &session->tracks[i];
+
+        if (track->kind == SDP_AUDIO && track->stream)
+            return i;
+        if (track->kind == SDP_AUDIO && found == NO_TRACK)
+            found = i;
+    }
+    return found;
+}
+
+/* A call with no speech, such as one of text alone, is judged by its first track. */
+static bool leads(const struct track *track)
+{
+    unsigned speech = streams_speech_track(track->session);
+
+    return track == &track->session->tracks[speech == NO_TRACK ? 0 : speech];
+}
+
+static void on_settled(void *owner)
+{
+    const struct session *session = ((struct track *)owner)->session;
+
+    session->listener->settled(session->owner);
+}
+
+static void on_switched(void *owner, enum kedge_leg_id leg, uint32_t gap_us)
+{
+    const struct track *track = owner;
+
+    if (leads(track))
+        track->session->listener->switched(track->session->owner, leg, gap_us);
+}
+
+static void on_silent(void *owner)
+{
+    const struct track *track = owner;
+
+    if (leads(track))
+        track->session->listener->silent(track->session->owner);
+}
+
+bool streams_have_port(const struct session *session, unsigned track, enum kedge_leg_id leg)
+{
+    struct media_stream *stream = session->tracks[track].stream;
+
+    return stream && media_stream_state(stream)->legs[leg].port != 0;
+}
+
+int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_id leg,
+                        const struct kedge_ip *peer, struct kedge_endpoint *at)
+{
+    static const struct media_listener listener = {on_settled, on_switched, on_silent};
+    struct media_stream **stream = &session->tracks[track].stream;
+    bool has_port = streams_have_port(session, track, leg);
+    int error = 0;
+
+    if (!*stream)
+        error = media_stream_open(session->media, session->call, &listener, &session->tracks[track],
+                                  stream);
+    else if (!has_port && !media_is_up(session->media))
+        error = -ENETDOWN;
+
+    /* A peer that moves to the other family needs a port there. */
+    if (!error && (!has_port || (peer && peer->family != media_stream_address(*stream, leg)->family))) {
+        struct media_need need = {.for_transfer = session->sides[KEDGE_LEG_REMOTE].origin.version > 0};
+
+        if (peer)
+            need.peer = *peer;
+        if (has_port && !media_serves(session->media, leg, peer))
+            return -EAFNOSUPPORT;
+        media_stream_remove_leg(*stream, leg);
+        error = media_stream_add_leg(*stream, leg, &need);
+    }
+    if (error)
+        return error;
+    *at = (struct kedge_endpoint){*media_stream_address(*stream, leg),
+                                  media_stream_state(*stream)->legs[leg].port};
+    return 0;
+}
+
+static uint8_t type_toward(const struct view *view, const struct sdp_format *format)
+{
+    const struct sdp_format *found =
+        view->is_anchored && view->has_peer ? codec_find(&view->peer, format) : NULL;
+
+    return found && view_agrees(view, found) ? found->type : KEDGE_TYPE_NONE;
+}
+
+static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[],
+                       const struct sdp_format *format)
+{
+    struct kedge_format entry = {
+        .clock_rate = format->clock_rate,
+        .type = format->type,
+        .kind = views[id].peer.kind != SDP_AUDIO ? KEDGE_FORMAT_OTHER
+                : codec_is_event(format)         ? KEDGE_FORMAT_EVENT
+                                                 : KEDGE_FORMAT_SPEECH,
+        .out_type = {KEDGE_TYPE_NONE, KEDGE_TYPE_NONE},
+    };
+
+    for (unsigned i = 0; i < leg->format_count; i++) {
+        if (leg->formats[i].type == format->type)
+            return;
+    }
+    if (id != KEDGE_LEG_REMOTE)
+        entry.out_type[0] = type_toward(&views[KEDGE_LEG_REMOTE], format);
+    for (unsigned i = 0; id == KEDGE_LEG_REMOTE && i < KEDGE_ACCESS_LEGS; i++)
+        entry.out_type[i] = type_toward(&views[i], format);
+    if (leg->format_count < KEDGE_MAX_FORMATS &&
+        (entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE))
+        leg->formats[leg->format_count++] = entry;
+}
+
+/* A peer should send under our numbers (RFC 3264 5.1), but some use their own. */
+static void list_formats(struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[])
+{
+    const struct view *view = &views[id];
+
+    for (unsigned i = 0; i < view->ours.format_count; i++) {
+        if (codec_find(&view->peer, &view->ours.formats[i]))
+            add_format(leg, id, views, &view->ours.formats[i]);
+    }
+    for (unsigned i = 0; i < view->peer.format_count; i++) {
+        if (view_agrees(view, &view->peer.formats[i]))
+            add_format(leg, id, views, &view->peer.formats[i]);
+    }
+}
+
+static void describe_leg(struct media_stream *stream, enum kedge_leg_id id,
+                         const struct view views[])
+{
+    struct kedge_leg *leg = &media_stream_state(stream)->legs[id];
+    const struct sdp_section *peer = &views[id].peer;
+
+    leg->flags = 0;
+    leg->format_count = 0;
+    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer ||
+        peer->rtp.ip.family != media_stream_address(stream, id)->family)
+        return;
+
+    bool muxes = peer->rtcp_mux && views[id].ours.rtcp_mux;
+    /* On hold by 0.0.0.0, the peer may go on sending from where it was. */
+    if (!kedge_ip_is_unspecified(&peer->rtp.ip)) {
+        leg->rtp_peer = peer->rtp;
+        leg->rtcp_peer = muxes ? peer->rtp : peer->rtcp;
+        leg->flags |= peer->rtcp_off || leg->rtcp_peer.port == 0 ? 0 : KEDGE_LEG_RTCP;
+    }
+    leg->flags |= peer->direction & SDP_RECEIVES ? KEDGE_LEG_SEND : 0;
+    leg->flags |= muxes ? KEDGE_LEG_RTCP_MUX : 0;
+    list_formats(leg, id, views);
+}
+
+static void update_stream(struct session *session, unsigned track)
+{
+    struct media_stream *stream = session->tracks[track].stream;
+    struct kedge_command *state = media_stream_state(stream);
+    struct view views[KEDGE_LEG_COUNT];
+
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
+        const struct side *side = &session->sides[id];
+
+        if (!((side->ours.anchored | side->offer.anchored) >> track & 1))
+            media_stream_remove_leg(stream, id);
+    }
+    if (!kedge_command_is_open(state)) {
+        media_stream_close(stream);
+        session->tracks[track].stream = NULL;
+        return;
+    }
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
+        side_view(&session->sides[id], track, &views[id]);
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
+        describe_leg(stream, id, views);
+    state->preferred = session->preferred;
+    state->silence_ms = session->config->timeout_ms;
+    media_stream_commit(stream);
+}
+
+void streams_update(struct session *session)
+{
+    for (unsigned i = 0; i < session->track_count; i++) {
+        if (session->tracks[i].stream)
+            update_stream(session, i);
+    }
+    /* Now, so that the change is on its way before the SIP message that tells of it. */
+    media_flush(session->media);
+}

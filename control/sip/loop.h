@@ -1,0 +1,20 @@
+/* The control process's one event loop, which is sofia-sip's. */
+#pragma once
+
+#include <stdint.h>
+
+struct loop;
+struct su_root_t;
+
+int loop_open(struct loop **out);
+
+/* Accepts NULL. */
+void loop_close(struct loop *loop);
+
+/* Calls `ready` whenever `fd` can be read, until the loop is closed. */
+int loop_watch(struct loop *loop, int fd, void (*ready)(void *owner), void *owner);
+
+/* Serves what is ready, after waiting for at most `wait_us`. */
+void loop_step(struct loop *loop, uint64_t wait_us);
+
+struct su_root_t *loop_root(struct loop *loop);

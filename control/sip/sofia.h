@@ -1,0 +1,119 @@
+/* What the files of this folder share. Nothing outside it sees a sofia-sip type. */
+#pragma once
+
+#include <sys/queue.h>
+
+#define NTA_AGENT_MAGIC_T struct stack
+#define NTA_LEG_MAGIC_T struct dialog
+#define NTA_INCOMING_MAGIC_T struct inbound
+#define NTA_RELIABLE_MAGIC_T struct inbound
+#define NTA_OUTGOING_MAGIC_T struct outbound
+
+struct stack;
+struct dialog;
+struct inbound;
+struct outbound;
+
+#include <sofia-sip/msg_header.h>
+#include <sofia-sip/msg_mclass.h>
+#include <sofia-sip/nta.h>
+#include <sofia-sip/sip_header.h>
+
+#include "sip/dialog.h"
+#include "sip/hosts.h"
+#include "sip/stack.h"
+
+/* Large enough for "<sips:[IPv6]:65535;transport=tls>". */
+#define CONTACT_SIZE 80
+
+enum transport {
+    TRANSPORT_UDP,
+    TRANSPORT_TCP,
+    TRANSPORT_TLS,
+};
+
+/* One way to reach us. */
+struct listener {
+    struct kedge_endpoint at;
+    enum transport transport;
+    char host[KEDGE_IP_TEXT_SIZE];
+    bool has_twin; /* another address of the family has this transport, so requests must choose */
+    char contact[CONTACT_SIZE];
+};
+
+struct stack {
+    const struct config_sip *config;
+    msg_mclass_t *parser;
+    nta_agent_t *agent;
+    struct hosts hosts;
+    request_handler *on_request;
+    void *owner;
+    LIST_HEAD(, dialog) closing; /* they wait for an ACK before their BYE */
+    unsigned listener_count;
+    struct listener listeners[3 * CONFIG_MAX_LIST];
+};
+
+struct dialog {
+    struct stack *stack;
+    nta_leg_t *leg;
+    const struct listener *listener;
+    request_handler *on_request;
+    void *owner;
+    /* While it is closing: */
+    LIST_ENTRY(dialog) link;
+    struct inbound *unacknowledged;
+    msg_t *bye;
+};
+
+struct inbound {
+    struct stack *stack;
+    nta_incoming_t *transaction;
+    msg_t *request;
+    const struct listener *listener;
+    const struct inbound_handler *handler;
+    void *owner;
+    nta_reliable_t *reliable; /* the provisional response that awaits its PRACK */
+};
+
+static inline msg_t *msg_of(const struct message *message)
+{
+    return (msg_t *)message;
+}
+
+static inline const struct message *message_of(const msg_t *msg)
+{
+    return (const struct message *)msg;
+}
+
+static inline sip_t *sip_of(const struct message *message)
+{
+    return sip_object(msg_of(message));
+}
+
+/* message.c: whether `header` is called `name`, in its long or compact form. */
+bool header_is(const sip_unknown_t *header, const char *name);
+
+/* parser.c: the caller frees the result with free(). `trusted` must outlive it. */
+msg_mclass_t *parser_create(const struct config_subnets *trusted);
+bool parser_trusts(const struct message *message);
+
+/* listener.c */
+int listeners_open(struct stack *stack);
+const struct listener *listener_of_request(const struct stack *stack, msg_t *request);
+const struct listener *listener_toward(const struct stack *stack, const url_t *hop);
+bool listeners_include(const struct stack *stack, const url_t *url);
+
+/* outline.c: fills in a message that has its first line. `listener` adds a Contact, or is NULL. */
+int outline_write(const struct outline *outline, const struct listener *listener, msg_t *msg);
+
+/* inbound.c: takes over the transaction. If memory is short, answers it and returns NULL. */
+struct inbound *inbound_create(struct stack *stack, nta_incoming_t *transaction);
+
+/* outbound.c: a request in the dialog, or NULL; and sending one, with no wish for its response. */
+msg_t *outbound_compose(struct dialog *dialog, const char *method, const struct outline *outline);
+void outbound_send_and_forget(struct dialog *dialog, msg_t *request);
+
+/* dialog.c */
+int dialog_originate(struct stack *stack, const sip_t *model, const url_t *hop,
+                     struct dialog **out);
+void dialog_follow(struct dialog *dialog, const struct message *message);

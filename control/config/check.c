@@ -71,17 +71,6 @@ static void check_sip(struct config_draft *draft)
                        "%s uses TLS, which needs tls_dir; set it to a folder that holds agent.pem "
                        "and cafile.pem",
                        tls_user);
-    if (sip->min_session_expires_s > sip->session_expires_s &&
-        !is_wrong(draft, "sip", "session_expires_s")) {
-        bool min_is_set = config_mark(&draft->marks, "sip", "min_session_expires_s")->line > 0;
-
-        config_problem(
-            draft,
-            line_of(draft, "sip", min_is_set ? "min_session_expires_s" : "session_expires_s"),
-            "min_session_expires_s (%u) is above session_expires_s (%u); lower the one or raise "
-            "the other",
-            sip->min_session_expires_s, sip->session_expires_s);
-    }
 }
 
 static void add_claim(struct config_draft *draft, struct claims *claims, struct claim claim)

@@ -55,7 +55,6 @@ struct config_sip {
     uint32_t t1_ms;
     uint32_t udp_mtu; /* larger requests try TCP first */
     uint32_t session_expires_s;
-    uint32_t min_session_expires_s;
 };
 
 enum config_anchor {

@@ -36,7 +36,6 @@ const struct config_key config_keys[] = {
     {"sip", "t1_ms", INTEGER(sip.t1_ms, 1, 10000), .preset = "500"},
     {"sip", "udp_mtu", INTEGER(sip.udp_mtu, 500, 65535), .preset = "65535"},
     {"sip", "session_expires_s", INTEGER(sip.session_expires_s, 1, DAY_S), .preset = "1800"},
-    {"sip", "min_session_expires_s", INTEGER(sip.min_session_expires_s, 1, DAY_S), .preset = "90"},
 
     {"media", "anchor", WORD(media.anchor, "preferred, required, off"), .preset = "preferred"},
     {"media", "max_calls", INTEGER(media.max_calls, 1, 1000000), .preset = "10000"},

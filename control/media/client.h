@@ -12,10 +12,13 @@ struct media_stream {
     void *owner;
     uint32_t call;
     int status;
+    uint64_t heard_us;
 
     uint32_t born;    /* events up to this generation are about an earlier user of the number */
     uint32_t added;   /* the first generation that has every leg that was added */
     uint32_t removed; /* the first generation that has none of the `retired` pairs */
+    uint32_t probed;  /* the first generation that was sent after the last probe */
+    bool probing;
     bool closed;
     bool queued;
     bool must_send; /* even if the ledger already says the same */

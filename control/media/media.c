@@ -169,3 +169,29 @@ void media_flush(struct media *media)
         kedge_channel_wake(&media->seam->channels[i]);
     }
 }
+
+const char *media_explain(int error)
+{
+    switch (-error) {
+    case 0:
+        return "Media is ready";
+    case EINPROGRESS:
+        return "Media process has not answered";
+    case ENETDOWN:
+        return "Media process is down";
+    case ENOSPC:
+        return "No media ports or streams left";
+    case ENOMEM:
+        return "Out of memory";
+    case EAFNOSUPPORT:
+        return "No media address of that IP version";
+    case ENETUNREACH:
+        return "No route to the media address";
+    case EADDRNOTAVAIL:
+        return "Media port belongs to another worker";
+    case EADDRINUSE:
+        return "Media port is in use";
+    default:
+        return "Media process refused the stream";
+    }
+}

@@ -14,7 +14,7 @@ struct media_stream;
 
 /* Called only from media_poll, and never after media_stream_close. They may close any stream. */
 struct media_listener {
-    /* media_stream_status has left -EINPROGRESS. */
+    /* media_stream_status has left -EINPROGRESS, or a probe has its answer, or both. */
     void (*settled)(void *owner);
     void (*switched)(void *owner, enum kedge_leg_id leg, uint32_t gap_us);
     void (*silent)(void *owner);
@@ -96,3 +96,18 @@ void media_stream_commit(struct media_stream *stream);
  * leave it at 0, and so does a restart of the media process.
  */
 int media_stream_status(const struct media_stream *stream);
+
+/*
+ * Commits the stream even if it has not changed, so that the worker says when it last heard an
+ * access leg. While the media process is down, the answer waits for its restart.
+ */
+void media_stream_probe(struct media_stream *stream);
+
+/* True from media_stream_probe until its answer, at which point `settled` is called. */
+bool media_stream_is_probing(const struct media_stream *stream);
+
+/* The timer_now_us time of the last packet from an access leg, as last reported; 0 if none. */
+uint64_t media_stream_heard_us(const struct media_stream *stream);
+
+/* The cause of an error of a media_stream function, fit for a log line or a reason phrase. */
+const char *media_explain(int error);

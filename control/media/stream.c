@@ -4,6 +4,7 @@
 #include "media/client.h"
 #include "util/log.h"
 #include "util/random.h"
+#include "util/timer.h"
 
 /* For an adopted stream that had no time-out: nothing else would ever end it. */
 #define ORPHAN_SILENCE_MS 60000
@@ -223,6 +224,23 @@ void media_stream_resend(struct media_stream *stream)
     media_stream_commit(stream);
 }
 
+void media_stream_probe(struct media_stream *stream)
+{
+    stream->probing = true;
+    stream->probed = next_generation(stream);
+    media_stream_resend(stream);
+}
+
+bool media_stream_is_probing(const struct media_stream *stream)
+{
+    return stream->probing;
+}
+
+uint64_t media_stream_heard_us(const struct media_stream *stream)
+{
+    return stream->heard_us;
+}
+
 bool media_stream_send(struct media_stream *stream)
 {
     bool changed =
@@ -235,37 +253,58 @@ bool media_stream_send(struct media_stream *stream)
     return true;
 }
 
-static void settle(struct media_stream *stream, int status)
+static void note_heard(struct media_stream *stream, uint32_t idle_ms)
 {
-    bool awaited = stream->status == -EINPROGRESS;
+    uint64_t now_us = timer_now_us();
+    uint64_t idle_us = (uint64_t)idle_ms * 1000;
 
-    stream->status = status;
-    if (awaited && stream->listener && stream->listener->settled)
-        stream->listener->settled(stream->owner);
+    /* A restarted worker has heard nothing yet, which does not undo what the last one heard. */
+    if (idle_ms != UINT32_MAX)
+        stream->heard_us = idle_us < now_us ? now_us - idle_us : 1;
 }
 
-static void on_applied(struct media_stream *stream, uint32_t generation)
+static void on_applied(struct media_stream *stream, const struct kedge_event *event)
 {
-    if (!kedge_generation_before(generation, stream->removed)) {
-        if (stream->closed) {
-            destroy(stream);
-            return;
-        }
+    if (!kedge_generation_before(event->generation, stream->removed))
         release_retired(stream);
-    }
-    if (!kedge_generation_before(generation, stream->added))
-        settle(stream, 0);
+    if (!kedge_generation_before(event->generation, stream->added))
+        stream->status = 0;
+    note_heard(stream, event->idle_ms);
 }
 
 /* The worker keeps what it had, so the retired pairs stay out of use. */
-static void on_refused(struct media_stream *stream, uint32_t generation, int error)
+static void on_refused(struct media_stream *stream, const struct kedge_event *event)
 {
-    log_warning("call %u: the media process refused a change: %s", stream->call, strerror(-error));
-    if (generation != last_sent(stream)->generation)
+    log_warning("call %u: the media process refused a change: %s", stream->call,
+                strerror(-event->error));
+    if (event->generation != last_sent(stream)->generation)
         return; /* the answer to the newer command decides */
     stream->must_send = true;
-    if (stream->status == -EINPROGRESS && !kedge_generation_before(generation, stream->added))
-        settle(stream, error);
+    if (stream->status == -EINPROGRESS &&
+        !kedge_generation_before(event->generation, stream->added))
+        stream->status = event->error;
+}
+
+static void on_answer(struct media_stream *stream, const struct kedge_event *event)
+{
+    bool was_pending = stream->status == -EINPROGRESS;
+    bool ends_probe =
+        stream->probing && !kedge_generation_before(event->generation, stream->probed);
+
+    if (event->error) {
+        on_refused(stream, event);
+    } else if (stream->closed && !kedge_generation_before(event->generation, stream->removed)) {
+        destroy(stream);
+        return;
+    } else {
+        on_applied(stream, event);
+    }
+    if (ends_probe)
+        stream->probing = false;
+
+    bool settled = ends_probe || (was_pending && stream->status != -EINPROGRESS);
+    if (settled && stream->listener && stream->listener->settled)
+        stream->listener->settled(stream->owner);
 }
 
 static void log_leg_report(const struct media_stream *stream, const struct kedge_event *event)
@@ -288,10 +327,7 @@ void media_stream_handle(struct media_stream *stream, const struct kedge_event *
 
     switch (event->type) {
     case KEDGE_EVENT_APPLIED:
-        if (event->error)
-            on_refused(stream, event->generation, event->error);
-        else
-            on_applied(stream, event->generation);
+        on_answer(stream, event);
         break;
     case KEDGE_EVENT_SWITCHED:
         if (listener && listener->switched && event->leg < KEDGE_ACCESS_LEGS)

@@ -33,7 +33,10 @@ struct kedge_event {
     uint32_t stream;
     uint32_t generation; /* of the command that is answered, or else of the one in force */
     union {
-        int32_t error;                  /* APPLIED: 0 or a negative errno */
+        struct {
+            int32_t error;    /* APPLIED: 0 or a negative errno */
+            uint32_t idle_ms; /* since the last packet of any access leg; UINT32_MAX if never */
+        };
         uint32_t gap_us;                /* SWITCHED: since the last packet of the old leg */
         struct kedge_leg_report report; /* LEG_CLOSED */
     };

@@ -8,7 +8,8 @@ declare -A groups=(
     [demo]="python3 iproute2 util-linux sip-tester espeak-ng sox"
     [test]="libcriterion-dev python3-pytest python3-pytest-xdist"
     [lint]="git clang-format clang-tidy shellcheck flake8 mypy"
-    [bench]="python3 iproute2"
+    [bench]="python3 python3-matplotlib iproute2 util-linux ethtool nftables sip-tester
+             rtpengine-daemon kamailio"
 )
 policy=/usr/sbin/policy-rc.d
 

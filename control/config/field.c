@@ -2,6 +2,7 @@
 #include <stddef.h>
 
 #include "config/keys.h"
+#include "util/text_file.h"
 
 #define LIST_ITEMS_AT sizeof(uint32_t)
 
@@ -20,6 +21,18 @@ static struct span unquote(struct span text)
     if (memchr(text.at + 1, text.at[0], text.size - 1) != text.at + text.size - 1)
         return text;
     return span_trim((struct span){text.at + 1, text.size - 2});
+}
+
+/* It ends between two characters. */
+static struct span quotable(struct span text)
+{
+    size_t size = QUOTED_SIZE;
+
+    if (text.size <= size)
+        return text;
+    while (size > 0 && (text.at[size] & 0xc0) == 0x80)
+        size--;
+    return (struct span){text.at, size};
 }
 
 static bool set_item(struct config_draft *draft, const struct config_key *key, void *item,
@@ -42,8 +55,8 @@ static bool set_item(struct config_draft *draft, const struct config_key *key, v
     else if (key->capacity > 0)
         snprintf(detail, sizeof(detail), ", with commas between several");
     config_problem(draft, line, "%s: \"%.*s%s\" %s; write %s%s", key->name,
-                   text.size > QUOTED_SIZE ? QUOTED_SIZE : (int)text.size, text.at,
-                   text.size > QUOTED_SIZE ? "..." : "", problem, key->type->form, detail);
+                   SPAN_ARGS(quotable(text)), text.size > QUOTED_SIZE ? "..." : "", problem,
+                   key->type->form, detail);
     return false;
 }
 
@@ -75,6 +88,10 @@ static bool set_list(struct config_draft *draft, const struct config_key *key, v
 static bool set_value(struct config_draft *draft, const struct config_key *key, void *field,
                       unsigned line, struct span text)
 {
+    if (!text_is_utf8(text)) {
+        config_problem(draft, line, "%s is not in UTF-8; save the file as UTF-8", key->name);
+        return false;
+    }
     if (key->capacity > 0)
         return set_list(draft, key, field, line, text);
     return set_item(draft, key, field, line, text);

@@ -70,8 +70,7 @@ const struct config_type config_number_range = {
     parse_number_range, print_number_range, sizeof(struct config_number_range),
     "FIRST-LAST in full, such as +15550100000-+15550100999"};
 
-/* The last label must begin with a letter (RFC 3261), which tells a name from a mistyped address.
- */
+/* The last label begins with a letter (RFC 3261), which tells a name from a mistyped address. */
 static bool is_host_name(struct span host)
 {
     struct span label = {0};

@@ -23,6 +23,14 @@ static int refuse_usage(void)
     return EX_USAGE;
 }
 
+static int finish_output(void)
+{
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return EX_OK;
+    perror("kedge: cannot write to standard output");
+    return EX_IOERR;
+}
+
 static int run(const char *path, bool check_only)
 {
     static struct config config;
@@ -35,7 +43,7 @@ static int run(const char *path, bool check_only)
     if (config_load(path, &options, &config) < 0)
         return EX_CONFIG;
     if (check_only)
-        return EX_OK;
+        return finish_output();
     log_init("kedge", config.settings.log_level);
     return supervisor_run(&config);
 }
@@ -63,10 +71,10 @@ int main(int argc, char **argv)
             break;
         case 'h':
             fputs(help, stdout);
-            return EX_OK;
+            return finish_output();
         case 'V':
             puts("kedge " KEDGE_VERSION);
-            return EX_OK;
+            return finish_output();
         default:
             return refuse_usage();
         }

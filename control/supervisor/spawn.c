@@ -1,6 +1,7 @@
 #include "supervisor/spawn.h"
 
 #include <fcntl.h>
+#include <libgen.h>
 #include <sys/prctl.h>
 #include <sysexits.h>
 
@@ -20,16 +21,13 @@ int spawn_reserve_descriptors(void)
 
 int spawn_locate(struct spawn_plan *plan, const char *name)
 {
-    ssize_t size = readlink("/proc/self/exe", plan->path, sizeof(plan->path) - 1);
+    char self[PATH_MAX] = "";
 
-    if (size < 0)
+    if (readlink("/proc/self/exe", self, sizeof(self) - 1) < 0)
         return -errno;
-    plan->path[size] = '\0';
 
-    char *slash = strrchr(plan->path, '/');
-    char *base = slash ? slash + 1 : plan->path;
-    size_t room = sizeof(plan->path) - (size_t)(base - plan->path);
-    if ((size_t)snprintf(base, room, "%s", name) >= room)
+    int size = snprintf(plan->path, sizeof(plan->path), "%s/%s", dirname(self), name);
+    if ((size_t)size >= sizeof(plan->path))
         return -ENAMETOOLONG;
     return access(plan->path, X_OK) < 0 ? -errno : 0;
 }

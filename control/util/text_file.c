@@ -113,3 +113,14 @@ int text_file_read(const char *path, size_t limit, struct text *out)
         text_free(out);
     return error;
 }
+
+bool text_is_utf8(struct span text)
+{
+    struct text copy = {0};
+
+    text_add(&copy, text);
+
+    int error = convert_to_utf8("UTF-8", &copy);
+    text_free(&copy);
+    return error != -EILSEQ;
+}

@@ -11,3 +11,6 @@
  * Returns 0, -EFBIG past `limit` bytes, -EILSEQ for what is not text, or another negative errno.
  */
 int text_file_read(const char *path, size_t limit, struct text *out);
+
+/* False for text in a legacy code page, whose bytes text_file_read leaves as they are. */
+bool text_is_utf8(struct span text);

@@ -1,0 +1,20 @@
+stand_in = executable('stand-in', 'stand_in.c', dependencies: control)
+
+control_tests = executable('test-control',
+    'media_rig.c',
+    'scratch.c',
+    'test_body.c',
+    'test_config.c',
+    'test_identity.c',
+    'test_media.c',
+    'test_media_ports.c',
+    'test_span.c',
+    'test_supervisor.c',
+    'test_util.c',
+    c_args: [
+        '-DKEDGE_PROGRAM="@0@"'.format(meson.project_build_root() / 'kedge'),
+        '-DSTAND_IN_PROGRAM="@0@"'.format(stand_in.full_path()),
+        '-DKEDGE_EXAMPLE_CONFIG="@0@"'.format(meson.project_source_root() / 'deploy/kedge.conf'),
+    ],
+    dependencies: [control, criterion])
+test('control', control_tests, depends: [kedge, stand_in], timeout: 300)

@@ -1,0 +1,7 @@
+executable('kedge-bench-fast-path',
+    'fast-path/bed.c',
+    'fast-path/floor.c',
+    'fast-path/load.c',
+    'fast-path/main.c',
+    'fast-path/measure.c',
+    dependencies: ring_ports)

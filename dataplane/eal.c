@@ -7,12 +7,15 @@
 #include <rte_common.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_lcore.h>
+#include <rte_malloc.h>
 
 #include "log.h"
 
 #define MEGABYTE (1U << 20)
 /* For EAL itself and its libraries. */
 #define BASE_MEMORY (16 * MEGABYTE)
+#define TABLE_HEAP "tables"
 
 /* EAL may keep pointers into its arguments, and may write to them. */
 static struct {
@@ -48,22 +51,51 @@ static bool has_hugepages(size_t memory)
     return false;
 }
 
-static void add_memory(size_t memory)
+/* Returns whether there are hugepages for it all. If not, EAL is given the buffers alone. */
+static bool add_memory(struct eal_memory memory)
 {
-    size_t megabytes = (memory + BASE_MEMORY) / MEGABYTE + 1;
+    size_t all = BASE_MEMORY + memory.buffers + memory.tables;
     char text[32];
 
-    if (has_hugepages(megabytes * MEGABYTE)) {
-        log_info("using up to %zu MB of hugepages", megabytes);
+    if (has_hugepages(all)) {
+        log_info("using up to %zu MB of hugepages", all / MEGABYTE);
         add("--in-memory");
-        return;
+        return true;
     }
-    log_info("using up to %zu MB of ordinary memory; that much in hugepages would be faster",
-             megabytes);
-    snprintf(text, sizeof(text), "-m%zu", megabytes);
+    log_info("using up to %zu MB of ordinary memory, as that much is not free in hugepages",
+             all / MEGABYTE);
+    snprintf(text, sizeof(text), "-m%zu", (BASE_MEMORY + memory.buffers) / MEGABYTE + 1);
     add(text);
     add("--no-huge");
     add("--no-shconf");
+    return false;
+}
+
+/*
+ * EAL's stand-in for hugepages is shared memory in small pages, where nearly every look-up in a
+ * large table misses the TLB. Private memory can have transparent hugepages.
+ */
+static int add_table_heap(size_t tables)
+{
+    size_t size = RTE_ALIGN_CEIL(tables + RTE_PGSIZE_2M, RTE_PGSIZE_2M);
+    char *area = mmap(NULL, size + RTE_PGSIZE_2M, PROT_READ | PROT_WRITE,
+                      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (area != MAP_FAILED) {
+        area = RTE_PTR_ADD(area, -(uintptr_t)area % RTE_PGSIZE_2M);
+        madvise(area, size, MADV_HUGEPAGE);
+        if (rte_malloc_heap_create(TABLE_HEAP) == 0 &&
+            rte_malloc_heap_memory_add(TABLE_HEAP, area, size, NULL, 0, RTE_PGSIZE_2M) == 0)
+            return 0;
+    }
+    log_error("cannot get %zu MB for the tables; lower the capacity", size / MEGABYTE);
+    return -ENOMEM;
+}
+
+int eal_table_socket(unsigned lcore)
+{
+    return rte_eal_has_hugepages() ? (int)rte_lcore_to_socket_id(lcore)
+                                   : rte_malloc_heap_get_socket(TABLE_HEAP);
 }
 
 static void add_lcores(const struct kedge_settings *settings)
@@ -98,17 +130,17 @@ static const struct kedge_device *add_nics(const struct kedge_settings *settings
     return first;
 }
 
-int eal_start(const struct kedge_settings *settings, size_t memory)
+int eal_start(const struct kedge_settings *settings, struct eal_memory memory)
 {
     add("kedge-media");
     add("--no-telemetry");
     add(settings->log_level == KEDGE_LOG_DEBUG ? "--log-level=info" : "--log-level=warning");
     add_lcores(settings);
-    add_memory(memory);
+    bool hugepages = add_memory(memory);
     const struct kedge_device *nic = add_nics(settings);
 
     if (rte_eal_init(arguments.count, arguments.values) >= 0)
-        return 0;
+        return hugepages ? 0 : add_table_heap(memory.tables);
     if (!nic) {
         log_error("cannot start DPDK: %s; see its messages above", rte_strerror(rte_errno));
         return -EIO;

@@ -5,9 +5,17 @@
 
 #include "kedge/settings.h"
 
+/* Upper bounds, in bytes. */
+struct eal_memory {
+    size_t buffers; /* what devices must reach */
+    size_t tables;  /* what only the workers touch */
+};
+
 /*
- * Starts EAL with one lcore for each worker, and room for `memory` bytes. The calling thread
- * becomes lcore 0. On failure, logs the cause and returns -ENODEV if a NIC may be at fault, or else
- * -EIO.
+ * Starts EAL with one lcore for each worker. The calling thread becomes lcore 0. On failure, logs
+ * the cause and returns -ENODEV if a NIC may be at fault, or another negative errno.
  */
-int eal_start(const struct kedge_settings *settings, size_t memory);
+int eal_start(const struct kedge_settings *settings, struct eal_memory memory);
+
+/* The `socket` argument for allocating the tables of the worker on `lcore`. */
+int eal_table_socket(unsigned lcore);

@@ -8,111 +8,162 @@
 
 static_assert(BURST_SIZE <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is one bulk look-up");
 
-/* The UDP datagrams of a burst that are this worker's to look up. */
-struct batch {
-    struct frame frames[BURST_SIZE];
-    uint64_t keys[BURST_SIZE];
-    const void *key_pointers[BURST_SIZE];
-    hash_sig_t hashes[BURST_SIZE];
-    void *flows[BURST_SIZE];
-};
+#define PREFETCH_AHEAD 16U
 
-/* Everything but a datagram for one of this worker's ports. */
-static __rte_noinline void divert(struct worker *worker, const struct frame *frame,
-                                  enum kedge_counter verdict)
+/* The EtherType and the first byte of an IPv4 header without options, as one word. */
+#define PLAIN_IPV4 RTE_BE32(RTE_ETHER_TYPE_IPV4 << 16 | RTE_IPV4_VHL_DEF << 8)
+#define PLAIN_IPV4_MASK RTE_BE32(0xffffff00)
+#define UNUSUAL_FLAGS \
+    (RTE_MBUF_F_RX_VLAN_STRIPPED | RTE_MBUF_F_RX_IP_CKSUM_BAD | RTE_MBUF_F_RX_L4_CKSUM_BAD)
+
+static bool owns(uint64_t blocks, uint16_t port)
 {
-    if (verdict == VERDICT_OK && frame->protocol == IPPROTO_UDP) {
-        unsigned owner = kedge_port_worker(worker->settings, load16_be(frame->data + 2));
+    return blocks >> port / KEDGE_PORT_BLOCK & 1;
+}
 
+static enum kedge_counter take_datagram(struct worker *worker, const struct frame *frame,
+                                        struct flow *flow)
+{
+    uint16_t port = load16_be(frame->data + 2);
+
+    if (likely(flow))
+        return steady_relay(worker, flow, frame) ? VERDICT_OK : relay_input(worker, flow, frame);
+    if (!owns(worker->blocks, port)) {
         worker_count(worker, KEDGE_HANDED_OVER);
-        handover_send(worker, owner, HANDOVER_RECEIVED, frame->device, frame->mbuf);
-        return;
+        handover_send(worker, kedge_port_worker(worker->settings, port), HANDOVER_RECEIVED,
+                      frame->device, frame->mbuf);
+        return VERDICT_OK;
     }
-    if (verdict == VERDICT_OK)
-        verdict = link_input(worker, frame);
-    if (verdict != VERDICT_OK)
-        worker_drop(worker, frame->mbuf, verdict);
+    return link_find_address(worker->settings, frame, frame_destination(frame)) >= 0
+               ? KEDGE_DROP_NO_STREAM
+               : KEDGE_DROP_NOT_FOR_US;
 }
 
-static __rte_always_inline uint64_t key_of(const struct worker *worker, const struct frame *frame)
+/* Any one frame, from the start. `flow` is what its key has found, or NULL. */
+static __rte_noinline void take_frame(struct worker *worker, unsigned device, struct rte_mbuf *mbuf,
+                                      struct flow *flow)
 {
-    const uint8_t *destination = frame_destination(frame);
+    struct frame frame = {.mbuf = mbuf, .device = device};
+    enum kedge_counter verdict = frame_parse(&frame, &worker->devices[device].mac);
+
+    if (likely(verdict == VERDICT_OK))
+        verdict = likely(frame.protocol == IPPROTO_UDP) ? take_datagram(worker, &frame, flow)
+                                                        : link_input(worker, &frame);
+    if (unlikely(verdict != VERDICT_OK))
+        worker_drop(worker, mbuf, verdict);
+}
+
+/* The key of a frame that is not plain IPv4. Returns false if it is no datagram for our ports. */
+static __rte_noinline bool find_key(const struct worker *worker, unsigned device,
+                                    struct rte_mbuf *mbuf, uint64_t *key)
+{
+    struct frame frame = {.mbuf = mbuf, .device = device};
+
+    if (frame_parse(&frame, &worker->devices[device].mac) != VERDICT_OK ||
+        frame.protocol != IPPROTO_UDP || !owns(worker->blocks, load16_be(frame.data + 2)))
+        return false;
+
+    const uint8_t *destination = frame_destination(&frame);
     /* An IPv6 address that is not ours gets an index that no leg has. */
-    uint32_t address = frame->ipv6
-                           ? (uint32_t)link_find_address(worker->settings, frame, destination)
+    uint32_t address = frame.ipv6
+                           ? (uint32_t)link_find_address(worker->settings, &frame, destination)
                            : load32(destination);
-
-    return flow_key(address, frame->ipv6, load16(frame->data + 2), frame->device, frame->vlan);
+    *key = flow_key(address, frame.ipv6, load16(frame.data + 2), device, frame.vlan);
+    return true;
 }
 
-static __rte_always_inline unsigned gather(struct worker *worker, unsigned device,
-                                           struct rte_mbuf **mbufs, unsigned count,
-                                           struct batch *batch)
+/*
+ * Fills the batch, and takes at once the frames that need no look-up. Plain IPv4 is only peeked at
+ * here, perhaps past the end of a runt but within its buffer; it is checked after the look-up.
+ */
+static unsigned gather(struct worker *worker, unsigned device, struct rte_mbuf **mbufs,
+                       unsigned count)
 {
+    struct batch *batch = &worker->batch;
     const struct rte_ether_addr mac = worker->devices[device].mac;
     const uint64_t blocks = worker->blocks;
-    unsigned gathered = 0;
+    size_t gathered = 0;
 
     for (unsigned i = 0; i < count; i++)
         rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
     for (unsigned i = 0; i < count; i++) {
-        struct frame *frame = &batch->frames[gathered];
+        struct rte_mbuf *mbuf = mbufs[i];
+        uint8_t *ether = rte_pktmbuf_mtod(mbuf, uint8_t *);
+        uint8_t *ip = ether + RTE_ETHER_HDR_LEN;
+        int room = mbuf->data_len - RTE_ETHER_HDR_LEN;
+        unsigned vlan = 0;
 
-        frame->mbuf = mbufs[i];
-        frame->device = device;
-        enum kedge_counter verdict = frame_parse(frame, &mac);
-        if (unlikely(verdict != VERDICT_OK || frame->protocol != IPPROTO_UDP ||
-                     !(blocks >> load16_be(frame->data + 2) / KEDGE_PORT_BLOCK & 1))) {
-            divert(worker, frame, verdict);
+        if (unlikely(load16(ip - 2) == RTE_BE16(RTE_ETHER_TYPE_VLAN))) {
+            vlan = load16_be(ip) & VLAN_ID_MASK;
+            ip += RTE_VLAN_HLEN;
+            room -= RTE_VLAN_HLEN;
+        }
+        rte_be16_t port = load16(ip + IPV4_SIZE + 2);
+        if (likely((load32(ip - 2) & PLAIN_IPV4_MASK) == PLAIN_IPV4 && room > 0 &&
+                   memcmp(ether, &mac, sizeof(mac)) == 0 && !(mbuf->ol_flags & UNUSUAL_FLAGS) &&
+                   owns(blocks, rte_be_to_cpu_16(port)))) {
+            batch->keys[gathered] = flow_key(load32(ip + offsetof(struct rte_ipv4_hdr, dst_addr)),
+                                             false, port, device, vlan);
+        } else if (find_key(worker, device, mbuf, &batch->keys[gathered])) {
+            room = 0;
+        } else {
+            take_frame(worker, device, mbuf, NULL);
             continue;
         }
-
-        uint64_t key = key_of(worker, frame);
-        batch->keys[gathered] = key;
-        batch->key_pointers[gathered] = &batch->keys[gathered];
-        batch->hashes[gathered++] = flow_hash(key);
+        batch->hashes[gathered] = flow_hash(batch->keys[gathered]);
+        batch->mbufs[gathered] = mbuf;
+        batch->packets[gathered] = ip;
+        batch->room[gathered++] = room;
     }
     return gathered;
 }
 
-/* What the steady path would not take. `flow` is NULL if the look-up missed. */
-static __rte_noinline void relay_slowly(struct worker *worker, struct flow *flow,
-                                        const struct frame *frame)
+/* Returns a bit for each packet of the batch that has a flow. */
+static uint64_t look_up(struct worker *worker, unsigned count)
 {
-    enum kedge_counter verdict;
+    struct batch *batch = &worker->batch;
+    uint64_t hits = 0;
 
-    if (flow)
-        verdict = relay_input(worker, flow, frame);
-    else if (link_find_address(worker->settings, frame, frame_destination(frame)) >= 0)
-        verdict = KEDGE_DROP_NO_STREAM;
-    else
-        verdict = KEDGE_DROP_NOT_FOR_US;
-    if (verdict != VERDICT_OK)
-        worker_drop(worker, frame->mbuf, verdict);
+    rte_hash_lookup_with_hash_bulk_data(worker->flows.index, batch->key_pointers, batch->hashes,
+                                        count, &hits, batch->flows);
+    return hits;
+}
+
+/* A miss leaves an old pointer in the batch, which does a prefetch no harm. */
+static void prefetch_flows(const struct worker *worker, unsigned first, unsigned end)
+{
+    void *const *flows = worker->batch.flows;
+
+#pragma GCC unroll 4
+    for (unsigned i = first; i < end; i++)
+        rte_prefetch0(flows[i]);
+    for (unsigned i = first; worker->has_ipv6 && i < end; i++) {
+        if (flows[i])
+            rte_prefetch0(flow_addresses(&worker->flows, flows[i]));
+    }
 }
 
 void input_burst(struct worker *worker, unsigned device, struct rte_mbuf **mbufs, unsigned count)
 {
-    struct batch batch;
-    uint64_t hits = 0;
+    const struct batch *batch = &worker->batch;
+    const struct lanes *lanes = worker->lanes;
+    const unsigned width = lanes ? lanes->width : 1;
+    const uint64_t group = (UINT64_C(1) << width) - 1;
 
-    count = gather(worker, device, mbufs, count, &batch);
+    count = gather(worker, device, mbufs, count);
     if (count == 0)
         return;
-    memset(batch.flows, 0, sizeof(batch.flows));
-    rte_hash_lookup_with_hash_bulk_data(worker->flows.index, batch.key_pointers, batch.hashes,
-                                        count, &hits, batch.flows);
+    uint64_t hits = look_up(worker, count);
 
-    for (unsigned i = 0; i < count; i++)
-        rte_prefetch0(batch.flows[i]);
-    for (unsigned i = 0; worker->has_ipv6 && i < count; i++) {
-        if (batch.flows[i])
-            rte_prefetch0(flow_addresses(&worker->flows, batch.flows[i]));
+    /* The flows of later packets are on their way while the earlier ones are relayed. */
+    prefetch_flows(worker, 0, RTE_MIN(PREFETCH_AHEAD, count));
+    for (unsigned first = 0; first < count; first += width) {
+        prefetch_flows(worker, first + PREFETCH_AHEAD,
+                       RTE_MIN(first + PREFETCH_AHEAD + width, count));
+        if (lanes && (hits >> first & group) == group && lanes->relay(worker, first))
+            continue;
+        for (unsigned i = first; i < first + width && i < count; i++)
+            take_frame(worker, device, batch->mbufs[i], hits >> i & 1 ? batch->flows[i] : NULL);
     }
-    for (unsigned i = 0; i < count; i++) {
-        struct flow *flow = batch.flows[i];
-
-        if (unlikely(!flow || !steady_relay(worker, flow, &batch.frames[i])))
-            relay_slowly(worker, flow, &batch.frames[i]);
-    }
+    output_flush_all(worker, BURST_SIZE);
 }

@@ -5,7 +5,6 @@
 
 #include <rte_eal.h>
 
-#include "eal.h"
 #include "log.h"
 #include "media.h"
 

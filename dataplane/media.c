@@ -5,12 +5,12 @@
 #include "log.h"
 #include "loop.h"
 
-size_t media_memory(const struct kedge_settings *settings)
+struct eal_memory media_memory(const struct kedge_settings *settings)
 {
-    size_t memory = settings->worker_count * worker_memory(settings);
+    struct eal_memory memory = {.tables = settings->worker_count * worker_memory(settings)};
 
     for (unsigned i = 0; i < settings->device_count; i++)
-        memory += device_memory(settings, i);
+        memory.buffers += device_memory(settings, i);
     return memory;
 }
 

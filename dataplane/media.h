@@ -1,6 +1,7 @@
 /* The whole fast path: its devices and its workers. There is one in a process, after EAL is up. */
 #pragma once
 
+#include "eal.h"
 #include "worker.h"
 
 struct media {
@@ -10,8 +11,8 @@ struct media {
     struct worker *workers[KEDGE_MAX_WORKERS];
 };
 
-/* An upper bound on the bytes that media_open() takes from DPDK's heap. */
-size_t media_memory(const struct kedge_settings *settings);
+/* What media_open() needs. */
+struct eal_memory media_memory(const struct kedge_settings *settings);
 
 /*
  * Opens the devices and makes the workers, into a zeroed `media`. Logs what fails, and returns

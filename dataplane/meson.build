@@ -1,3 +1,12 @@
+# The vector code is built for each instruction set, and stream/lanes.c picks one at run time.
+lanes = []
+if host_machine.cpu_family() == 'x86_64'
+    foreach name, flags : {'sse4': [], 'avx2': ['-mavx2'], 'avx512': ['-mavx512bw', '-mavx512cd']}
+        lanes += static_library('lanes_' + name, 'stream/lanes_relay.c',
+                                c_args: flags + ['-DLANES_NAME=lanes_' + name], dependencies: seam)
+    endforeach
+endif
+
 dataplane_library = static_library('dataplane',
     'clock.c',
     'eal.c',
@@ -20,11 +29,13 @@ dataplane_library = static_library('dataplane',
     'rtp/splice.c',
     'stream/command.c',
     'stream/flow.c',
+    'stream/lanes.c',
     'stream/relay.c',
     'stream/reports.c',
     'stream/stream.c',
     'stream/timers.c',
     'worker.c',
+    link_whole: lanes,
     dependencies: seam)
 dataplane = declare_dependency(link_with: dataplane_library, include_directories: '.',
                                dependencies: seam)

@@ -3,6 +3,7 @@
 #include <rte_ethdev.h>
 #include <rte_malloc.h>
 
+#include "eal.h"
 #include "input.h"
 #include "net/link.h"
 #include "stream/command.h"
@@ -52,7 +53,7 @@ int worker_create(struct kedge_seam *seam, const struct device *devices, unsigne
                   struct worker **out)
 {
     const struct kedge_settings *settings = &seam->settings;
-    int socket = (int)rte_lcore_to_socket_id(index);
+    int socket = eal_table_socket(index);
     struct worker *worker = rte_zmalloc_socket(NULL, sizeof(*worker), RTE_CACHE_LINE_SIZE, socket);
 
     if (!worker) {
@@ -66,10 +67,13 @@ int worker_create(struct kedge_seam *seam, const struct device *devices, unsigne
     worker->devices = devices;
     worker->index = index;
     worker->socket = socket;
+    worker->lanes = lanes_available(0);
     worker->seam = seam;
     worker->commands = kedge_seam_commands(seam, index);
     worker->events = kedge_seam_events(seam, index);
 
+    for (unsigned i = 0; i < BURST_SIZE; i++)
+        worker->batch.key_pointers[i] = &worker->batch.keys[i];
     for (unsigned block = 0; block <= UINT16_MAX / KEDGE_PORT_BLOCK; block++) {
         if (kedge_port_worker(settings, block * KEDGE_PORT_BLOCK) == index)
             worker->blocks |= UINT64_C(1) << block;
@@ -179,10 +183,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now)
     if (unlikely(now >= worker->next_tick))
         tick(worker);
 
-    for (unsigned i = 0; i < worker->settings->device_count; i++) {
-        if (worker->outlets[i].count > 0)
-            output_flush(worker, i);
-    }
+    output_flush_all(worker, 1);
     if (worker->handover.pending)
         handover_flush(worker);
     if (unlikely(worker->events_unannounced)) {

@@ -12,6 +12,7 @@
 #include "port/handover.h"
 #include "port/output.h"
 #include "stream/flow.h"
+#include "stream/lanes.h"
 #include "stream/stream.h"
 
 /* A receive queue that this worker polls. */
@@ -35,6 +36,8 @@ struct worker {
     bool has_ipv6;
     struct flow_table flows;
     struct stream_table streams;
+    const struct lanes *lanes; /* or NULL */
+    struct batch batch;
 
     struct kedge_seam *seam;
     struct rte_ring *commands;
@@ -87,7 +90,7 @@ static inline void output_send(struct worker *worker, unsigned device, struct rt
 {
     struct outlet *outlet = &worker->outlets[device];
 
-    if (unlikely(outlet->count == BURST_SIZE))
+    if (unlikely(outlet->count >= BURST_SIZE))
         output_flush(worker, device);
     outlet->mbufs[outlet->count++] = mbuf;
 }

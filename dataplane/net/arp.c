@@ -15,6 +15,7 @@ static void send_message(struct worker *worker, const struct kedge_address *own,
     if (!mbuf)
         return;
     struct rte_arp_hdr *arp = rte_pktmbuf_mtod(mbuf, struct rte_arp_hdr *);
+    headers_write_link(mbuf, (uint8_t *)arp, sizeof(*arp), &link, RTE_BE16(RTE_ETHER_TYPE_ARP));
     *arp = (struct rte_arp_hdr){
         .arp_hardware = RTE_BE16(RTE_ARP_HRD_ETHER),
         .arp_protocol = RTE_BE16(RTE_ETHER_TYPE_IPV4),
@@ -25,7 +26,6 @@ static void send_message(struct worker *worker, const struct kedge_address *own,
     };
     if (opcode == RTE_ARP_OP_REPLY)
         arp->arp_data.arp_tha = *to;
-    headers_write_link(mbuf, (uint8_t *)arp, sizeof(*arp), &link, RTE_BE16(RTE_ETHER_TYPE_ARP));
     output_send(worker, link.device, mbuf);
 }
 

@@ -38,21 +38,20 @@ static inline uint64_t ip_header_address_sum(const struct ip_header *header)
            checksum_address(header->to, header->ipv6);
 }
 
-/* Makes `mbuf` the frame that carries the `size` bytes at `data`. Call it last. */
+/*
+ * Makes `mbuf` the frame that carries the `size` bytes at `data`. Call it before writing those: on
+ * an untagged link, it runs over the first two.
+ */
 static __rte_always_inline void headers_write_link(struct rte_mbuf *mbuf, uint8_t *data,
                                                    unsigned size, const struct link_header *link,
                                                    rte_be16_t type)
 {
     unsigned header = link->size;
     uint8_t *start = data - header;
-    /* On an untagged link the copy below runs two bytes into `data`. */
-    uint16_t first = load16(data);
 
     memcpy(start, link, offsetof(struct link_header, size));
     store16(data - 2, type);
-    store16(data, first);
     mbuf->data_off = start - (uint8_t *)mbuf->buf_addr;
-    mbuf->ol_flags &= RTE_MBUF_F_EXTERNAL;
     mbuf->pkt_len = header + size;
     mbuf->data_len = header + size;
 }
@@ -91,12 +90,12 @@ static __rte_always_inline void headers_write(struct rte_mbuf *mbuf, uint8_t *da
 {
     unsigned extra = ip_header_size(header->ipv6);
 
+    headers_write_link(mbuf, data - extra, extra + size, link,
+                       htobe16(header->ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4));
     if (header->ipv6)
         headers_write_ipv6(data - extra, size, header);
     else
         headers_write_ipv4(data - extra, size, header);
-    headers_write_link(mbuf, data - extra, extra + size, link,
-                       htobe16(header->ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4));
 }
 
 /* After headers_write(): computes the UDP checksum in full, or asks the device to. */

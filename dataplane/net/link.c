@@ -51,9 +51,7 @@ enum kedge_counter link_input(struct worker *worker, const struct frame *frame)
 {
     int network = link_find_network(worker->settings, frame);
 
-    /* A packet socket also shows what the kernel sends from the same interface. */
-    if (network < 0 ||
-        rte_is_same_ether_addr(&frame_ether(frame)->src_addr, &worker->devices[frame->device].mac))
+    if (network < 0)
         return KEDGE_DROP_NOT_FOR_US;
     if (frame->protocol == FRAME_ARP)
         return arp_input(worker, frame, (unsigned)network);

@@ -64,3 +64,11 @@ void output_flush(struct worker *worker, unsigned device)
         rte_pktmbuf_free_bulk(outlet->mbufs + sent, count - sent);
     }
 }
+
+void output_flush_all(struct worker *worker, unsigned least)
+{
+    for (unsigned i = 0; i < worker->settings->device_count; i++) {
+        if (worker->outlets[i].count >= least)
+            output_flush(worker, i);
+    }
+}

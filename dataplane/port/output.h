@@ -13,7 +13,8 @@ struct outlet {
     unsigned owner; /* the worker whose queue it is; another, if the device has too few */
     int guard_fd;   /* the driver would block unless this is writable; or -1 */
     struct rte_mempool *pool;
-    struct rte_mbuf *mbufs[BURST_SIZE];
+    /* Sent once it holds a burst. The vector code may add another burst before anyone looks. */
+    struct rte_mbuf *mbufs[2 * BURST_SIZE];
 };
 
 void output_init(struct worker *worker, unsigned device);
@@ -22,3 +23,6 @@ void output_init(struct worker *worker, unsigned device);
 struct rte_mbuf *output_allocate(struct worker *worker, unsigned device);
 
 void output_flush(struct worker *worker, unsigned device);
+
+/* Flushes every device for which at least `least` frames wait. */
+void output_flush_all(struct worker *worker, unsigned least);

@@ -159,6 +159,7 @@ static void open_stream(struct worker *worker, struct stream *stream,
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++)
         flows[i] = (struct flow){.head = FLOW_UNCACHED};
     stream->heard = command->legs[other].port ? other : command->preferred;
+    stream->caller_seen = 0;
     timers_start(worker, stream);
 }
 
@@ -218,15 +219,30 @@ static int execute(struct worker *worker, const struct kedge_command *command)
     return error;
 }
 
+static uint32_t caller_idle_ms(struct worker *worker, uint32_t number)
+{
+    if (number >= worker->settings->streams_per_worker)
+        return UINT32_MAX;
+    struct stream *stream = &worker->streams.streams[number];
+    if (stream->open)
+        stream_sync(worker, stream);
+    if (stream->caller_seen == 0)
+        return UINT32_MAX;
+
+    uint64_t idle_ms = ((worker->now - stream->caller_seen) * 1000 + CLOCK_HZ / 2) >> CLOCK_SHIFT;
+    return (uint32_t)RTE_MIN(idle_ms, (uint64_t)UINT32_MAX - 1);
+}
+
 void command_execute(struct worker *worker, const struct kedge_command *command)
 {
-    const struct kedge_event answer = {
+    struct kedge_event answer = {
         .type = KEDGE_EVENT_APPLIED,
         .stream = command->stream,
         .generation = command->generation,
         .error = execute(worker, command),
     };
 
+    answer.idle_ms = caller_idle_ms(worker, command->stream);
     if (answer.error)
         worker_count(worker, KEDGE_COMMANDS_REFUSED);
     worker_emit(worker, &answer);

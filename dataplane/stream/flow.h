@@ -25,27 +25,27 @@ enum flow_families {
     FLOW_TO_IPV6 = 1 << 1,
 };
 
+/* The vector code reads it as four times four words, so the order of the fields matters. */
 struct flow {
     struct source source;
+    uint32_t octets; /* of payload, since the last stream_sync() */
 
     /* What a packet must look like. */
-    rte_be32_t peer;    /* IPv4 */
-    rte_be32_t ports;   /* as in the UDP header */
-    rte_be16_t head;    /* the first two bytes of RTP, without the marker */
-    uint16_t half_rate; /* of the format's clock */
+    rte_be32_t peer; /* IPv4 */
+    rte_be16_t peer_port;
+    uint8_t families;    /* enum flow_families */
+    uint8_t type_change; /* to be XORed into the payload type */
+    rte_be16_t head;     /* the first two bytes of RTP, without the marker */
+    uint16_t half_rate;  /* of the format's clock */
 
     /* What it becomes. */
-    rte_be32_t out_peer; /* IPv4 */
-    rte_be32_t out_ports;
-    rte_be32_t out_ssrc;
     uint32_t timestamp_offset;
     uint16_t seq_offset;
     uint16_t neighbour;
-    uint8_t out_address; /* ours, as an index */
-    uint8_t type_change; /* to be XORed in */
-    uint8_t families;    /* enum flow_families */
-
-    uint32_t octets; /* of payload, since the last stream_sync() */
+    rte_be32_t out_address; /* ours: the IPv4 address itself, or the index of an IPv6 one */
+    rte_be32_t out_peer;    /* IPv4 */
+    rte_be32_t out_ports;   /* as in the UDP header */
+    rte_be32_t out_ssrc;
 } __rte_cache_aligned;
 
 static_assert(sizeof(struct flow) == 64, "the steady path touches one cache line");
@@ -78,7 +78,11 @@ static inline uint64_t flow_key(uint32_t address, bool ipv6, rte_be16_t port, un
 
 static inline hash_sig_t flow_hash(uint64_t key)
 {
+#ifdef __SSE4_2__
+    return (hash_sig_t)__builtin_ia32_crc32di(0, key); /* without rte_hash_crc's test of the CPU */
+#else
     return rte_hash_crc_8byte(key, 0);
+#endif
 }
 
 static inline struct flow_addresses *flow_addresses(const struct flow_table *table,

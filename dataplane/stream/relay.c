@@ -43,7 +43,7 @@ static enum kedge_counter admit(struct worker *worker, struct flow *flow, struct
     enum source_order order =
         source_classify(&flow->source, &leg->history, &passage->packet, format, now);
 
-    stream->quiet_since = worker->now;
+    stream_note_life(stream, passage->from, worker->now);
     if (order == SOURCE_STALE)
         return KEDGE_DROP_LATE;
     if (order == SOURCE_RESTART) {

@@ -33,7 +33,7 @@ enum kedge_counter reports_input(struct worker *worker, struct stream *stream, s
     }
     if (report.has_block)
         note_block(leg, &report.block, (uint32_t)worker->now);
-    stream->quiet_since = worker->now;
+    stream_note_life(stream, (unsigned)(leg - stream->legs), worker->now);
     worker_count(worker, KEDGE_RTCP_RECEIVED);
     rte_pktmbuf_free(frame->mbuf);
     return VERDICT_OK;

@@ -15,7 +15,8 @@ static __rte_always_inline bool steady_accept(struct flow *flow, const uint8_t *
     struct source *source = &flow->source;
     const uint8_t *rtp = udp + UDP_SIZE;
 
-    if (unlikely(size - STEADY_HEADERS > max_size - STEADY_HEADERS || load32(udp) != flow->ports ||
+    if (unlikely(size - STEADY_HEADERS > max_size - STEADY_HEADERS ||
+                 load16(udp) != flow->peer_port || load16_be(udp + 2) % 2 != 0 ||
                  (load16(rtp) & RTE_BE16(0xffff ^ RTP_MARKER)) != flow->head ||
                  load32_be(rtp + 8) != source->ssrc))
         return false;
@@ -77,7 +78,8 @@ static __rte_always_inline bool steady_relay_as(struct worker *worker, struct fl
     struct rte_udp_hdr *udp = (struct rte_udp_hdr *)data;
     const struct link_header *link = &worker->neighbours.entries[flow->neighbour].link;
     const struct ip_header header = {
-        .from = worker->settings->addresses[flow->out_address].ip.bytes,
+        .from = to_ipv6 ? worker->settings->addresses[flow->out_address].ip.bytes
+                        : (const uint8_t *)&flow->out_address,
         .to = to_ipv6 ? wide->out_peer : (const uint8_t *)&flow->out_peer,
         .ipv6 = to_ipv6,
         .protocol = IPPROTO_UDP,

@@ -41,14 +41,8 @@ void stream_sync(struct worker *worker, struct stream *stream)
         flows[i].octets = 0;
         leg->synced_seq = source->seq;
         leg->synced_received = source->received;
-        stream->quiet_since =
-            RTE_MAX(stream->quiet_since, clock_widen(source->arrival, worker->now));
+        stream_note_life(stream, i, clock_widen(source->arrival, worker->now));
     }
-}
-
-static rte_be32_t port_pair(uint16_t source, uint16_t destination)
-{
-    return rte_cpu_to_be_32((uint32_t)source << 16 | destination);
 }
 
 void stream_cache(struct worker *worker, struct stream *stream, unsigned from, unsigned to,
@@ -59,6 +53,7 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
     const struct leg *listener = &stream->legs[to];
     const struct kedge_endpoint *peer = &leg->config.rtp_peer;
     const struct kedge_endpoint *out_peer = &listener->config.rtp_peer;
+    const struct kedge_ip *own = &worker->settings->addresses[listener->config.address].ip;
 
     /* The steady path knows nothing of events, waiting frames, RTCP, or a clock that went back. */
     if (format->kind == KEDGE_FORMAT_EVENT || format->clock_rate / 2 > UINT16_MAX ||
@@ -68,16 +63,16 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
         return;
 
     flow->peer = load32(peer->ip.bytes);
-    flow->ports = port_pair(peer->port, leg->config.port);
+    flow->peer_port = rte_cpu_to_be_16(peer->port);
     flow->head = rte_cpu_to_be_16(RTP_VERSION_2 << 8 | format->type);
     flow->half_rate = format->clock_rate / 2;
     flow->out_peer = load32(out_peer->ip.bytes);
-    flow->out_ports = port_pair(listener->config.port, out_peer->port);
+    flow->out_ports = rte_cpu_to_be_32((uint32_t)listener->config.port << 16 | out_peer->port);
     flow->out_ssrc = rte_cpu_to_be_32(listener->splice.ssrc);
     flow->timestamp_offset = listener->splice.timestamp_offset;
     flow->seq_offset = listener->splice.seq_offset;
     flow->neighbour = listener->rtp_neighbour;
-    flow->out_address = listener->config.address;
+    flow->out_address = own->family == AF_INET6 ? listener->config.address : load32(own->bytes);
     flow->type_change = format->type ^ out_type;
     flow->families = (peer->ip.family == AF_INET6 ? FLOW_FROM_IPV6 : 0) |
                      (out_peer->ip.family == AF_INET6 ? FLOW_TO_IPV6 : 0);

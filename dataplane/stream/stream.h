@@ -41,7 +41,7 @@ struct leg {
 
     struct leg_reports reports;
     struct kedge_leg config;
-};
+} __rte_cache_aligned;
 
 struct stream {
     uint32_t generation;
@@ -54,6 +54,7 @@ struct stream {
     uint32_t last_source_id;
     uint32_t silence_ms;
     uint64_t quiet_since;
+    uint64_t caller_seen; /* the last packet from an access leg; 0 for never */
     uint64_t next_report;
     struct leg legs[KEDGE_LEG_COUNT];
 } __rte_cache_aligned;
@@ -74,6 +75,14 @@ static inline bool leg_exists(const struct leg *leg)
 static inline bool endpoint_is_known(const struct kedge_endpoint *endpoint)
 {
     return endpoint->port != 0 && !kedge_ip_is_unspecified(&endpoint->ip);
+}
+
+/* Notes that a valid RTP or RTCP packet came from the leg `from` at `time`. */
+static inline void stream_note_life(struct stream *stream, unsigned from, uint64_t time)
+{
+    stream->quiet_since = RTE_MAX(stream->quiet_since, time);
+    if (from != KEDGE_LEG_REMOTE)
+        stream->caller_seen = RTE_MAX(stream->caller_seen, time);
 }
 
 /* Returns 0 or -ENOMEM. */

@@ -1,10 +1,12 @@
 #include "stream/timers.h"
 
+#include <rte_prefetch.h>
 #include <rte_random.h>
 
 #include "stream/reports.h"
 
 #define SWEEP_PERIOD CLOCK_MS(100)
+#define EXPIRY_BATCH 8U
 /* Reports come 4 to 6 s apart, so that calls which start together do not report together. */
 #define FIRST_REPORT CLOCK_MS(1000)
 #define REPORT_INTERVAL CLOCK_MS(4000)
@@ -59,19 +61,49 @@ static void expire(struct worker *worker, struct stream *stream)
     }
 }
 
+/* A stream's memory has gone cold since its last report. Its formats are not needed. */
+static void prefetch_stream(const struct worker *worker, const struct stream *stream)
+{
+    const struct flow *flows = stream_flows(worker, stream);
+
+    rte_prefetch0(stream);
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        rte_prefetch0(&flows[i]);
+        for (size_t at = 0; at < offsetof(struct leg, config.formats); at += RTE_CACHE_LINE_SIZE)
+            rte_prefetch0((const char *)&stream->legs[i] + at);
+    }
+}
+
+static void expire_all(struct worker *worker, struct stream **streams, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        if (streams[i]->open)
+            expire(worker, streams[i]);
+        timers_schedule(worker, streams[i]);
+    }
+}
+
 void timers_tick(struct worker *worker)
 {
     struct stream_table *table = &worker->streams;
+    const uint32_t now = (uint32_t)worker->now;
+    const uint32_t extent = table->extent;
+    struct sweep sweep = table->sweep;
+    struct stream *due[EXPIRY_BATCH];
+    unsigned count = 0;
 
-    for (uint32_t n = sweep_quota(&table->sweep, table->extent, SWEEP_PERIOD, worker->now); n > 0;
-         n--) {
-        uint32_t number = sweep_next(&table->sweep, table->extent);
-        struct stream *stream = &table->streams[number];
+    for (uint32_t n = sweep_quota(&sweep, extent, SWEEP_PERIOD, worker->now); n > 0; n--) {
+        uint32_t number = sweep_next(&sweep, extent);
 
-        if ((int32_t)((uint32_t)worker->now - table->due[number]) < 0)
+        if (likely((int32_t)(now - table->due[number]) < 0))
             continue;
-        if (stream->open)
-            expire(worker, stream);
-        timers_schedule(worker, stream);
+        due[count] = &table->streams[number];
+        prefetch_stream(worker, due[count]);
+        if (++count == EXPIRY_BATCH) {
+            expire_all(worker, due, count);
+            count = 0;
+        }
     }
+    expire_all(worker, due, count);
+    table->sweep = sweep;
 }

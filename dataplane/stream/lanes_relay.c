@@ -1,0 +1,230 @@
+/*
+ * stream/steady.h and the checks of net/frame.h, for LANES packets at once. Words are as they lie
+ * in memory, so the first of two 16-bit fields is the low half, and its bytes are swapped.
+ */
+#include "stream/steady.h"
+#include "stream/vector.h"
+
+#define LOW 0xffffU
+#define HEADERS (IPV4_SIZE + STEADY_HEADERS)
+
+static_assert(offsetof(struct flow, source.jitter) == 16 && offsetof(struct flow, peer) == 28 &&
+                  offsetof(struct flow, peer_port) == 32 && offsetof(struct flow, head) == 36 &&
+                  offsetof(struct flow, seq_offset) == 44 &&
+                  offsetof(struct flow, out_address) == 48,
+              "load_flows() knows the layout");
+
+/* The IPv4, UDP and RTP headers. */
+struct packets {
+    vector version_length;
+    vector id_fragment;
+    vector protocol_checksum;
+    vector from;
+    vector to;
+    vector ports;
+    vector length_checksum;
+    vector head_seq;
+    vector timestamp;
+    vector ssrc;
+};
+
+/* struct flow. */
+struct flows {
+    vector ssrc;
+    vector seq;
+    vector timestamp;
+    vector arrival;
+    vector jitter;
+    vector received;
+    vector octets;
+    vector peer;
+    vector port_families_change;
+    vector head_rate;
+    vector timestamp_offset;
+    vector offset_neighbour;
+    vector out_address;
+    vector out_peer;
+    vector out_ports;
+    vector out_ssrc;
+};
+
+/* What the packets do to their flows. In host order. */
+struct progress {
+    vector total; /* the IP length */
+    vector ahead;
+    vector timestamp;
+    vector deviation;
+};
+
+static __rte_always_inline struct packets load_packets(void *const *rows)
+{
+    struct quad a = vector_gather(rows, 0);
+    struct quad b = vector_gather(rows, 16);
+    struct quad c = vector_gather(rows, 24);
+
+    return (struct packets){a.word[0], a.word[1], a.word[2], a.word[3], b.word[0],
+                            b.word[1], c.word[0], c.word[1], c.word[2], c.word[3]};
+}
+
+static __rte_always_inline struct flows load_flows(void *const *rows)
+{
+    struct quad a = vector_gather(rows, 0);
+    struct quad b = vector_gather(rows, 16);
+    struct quad c = vector_gather(rows, 32);
+    struct quad d = vector_gather(rows, 48);
+
+    return (struct flows){a.word[0], a.word[1], a.word[2], a.word[3], b.word[0], b.word[1],
+                          b.word[2], b.word[3], c.word[0], c.word[1], c.word[2], c.word[3],
+                          d.word[0], d.word[1], d.word[2], d.word[3]};
+}
+
+/* A word as a term of a checksum. */
+static __rte_always_inline vector halves(vector words)
+{
+    return (words & LOW) + (words >> 16);
+}
+
+static __rte_always_inline vector fold(vector sums)
+{
+    return (sums + (sums << 16 | sums >> 16)) >> 16;
+}
+
+/* Not zero where the IP or UDP header is not plain and sound. */
+static __rte_always_inline vector check_headers(const struct packets *in, vector total, vector room)
+{
+    const vector zero = {0};
+    vector sum = halves(in->version_length) + halves(in->id_fragment) +
+                 halves(in->protocol_checksum) + halves(in->from) + halves(in->to);
+
+    return vector_above(total - HEADERS, zero + (LINK_MTU - HEADERS)) | vector_above(total, room) |
+           (fold(sum) ^ LOW) |
+           (in->id_fragment & RTE_BE32(RTE_IPV4_HDR_MF_FLAG | RTE_IPV4_HDR_OFFSET_MASK)) |
+           ((in->protocol_checksum & 0xff00) ^ IPPROTO_UDP << 8) |
+           (vector_swap(in->length_checksum) >> 16 ^ (total - IPV4_SIZE));
+}
+
+/* Not zero where steady_accept() would refuse, or a second has passed and the ticks overflow. */
+static __rte_always_inline vector check_flows(const struct packets *in, const struct flows *flow,
+                                              uint32_t now, struct progress *progress)
+{
+    const vector zero = {0};
+    vector half_rate = flow->head_rate >> 16;
+    vector elapsed = now - flow->arrival;
+    vector ticks = (elapsed * half_rate + CLOCK_HZ / 4) >> (CLOCK_SHIFT - 1);
+
+    progress->ahead = (vector_swap(in->head_seq) - flow->seq) & LOW;
+    progress->timestamp = vector_swap(in->timestamp);
+    vector step = progress->timestamp - flow->timestamp;
+    progress->deviation = vector_abs(ticks - step);
+
+    return (in->from ^ flow->peer) | ((in->ports ^ flow->port_families_change) & LOW) |
+           (in->ports & RTE_BE32(1)) | (flow->port_families_change & 0xff0000) |
+           (((in->head_seq & ~(RTP_MARKER << 8)) ^ flow->head_rate) & LOW) |
+           (vector_swap(in->ssrc) ^ flow->ssrc) | elapsed >> CLOCK_SHIFT | step >> 31 |
+           vector_above(progress->ahead - 1, zero + (SOURCE_MAX_DROPOUT - 2)) |
+           vector_above(progress->deviation, half_rate);
+}
+
+static __rte_always_inline void store_flows(void *const *rows, const struct flows *flow,
+                                            const struct progress *progress, uint32_t now)
+{
+    const vector zero = {0};
+
+    vector_scatter(rows, 0, flow->ssrc, flow->seq + progress->ahead, progress->timestamp,
+                   zero + now);
+    vector_scatter(rows, 16, flow->jitter + progress->deviation - ((flow->jitter + 8) >> 4),
+                   flow->received + 1, flow->octets + progress->total - HEADERS, flow->peer);
+}
+
+/* Returns a bit for each packet whose UDP checksum is blank, and is still to be computed. */
+static __rte_always_inline unsigned store_packets(void *const *rows, const struct packets *in,
+                                                  const struct flows *flow,
+                                                  const struct progress *progress)
+{
+    const vector zero = {0};
+    const uint32_t id_fragment = RTE_BE32(RTE_IPV4_HDR_DF_FLAG);
+    const uint32_t protocol = IPPROTO_UDP << 8 | IP_HOPS;
+    vector version_length = (in->version_length & ~LOW) | (IP_CLASS_EF << 8 | RTE_IPV4_VHL_DEF);
+    vector seq = (flow->seq + progress->ahead + flow->offset_neighbour) & LOW;
+    vector head_seq =
+        ((in->head_seq ^ (flow->port_families_change >> 16)) & LOW) | vector_swap(seq);
+    vector timestamp = vector_swap(progress->timestamp + flow->timestamp_offset);
+
+    vector old_addresses = halves(in->from) + halves(in->to);
+    vector addresses = halves(flow->out_address) + halves(flow->out_peer);
+    vector length = in->length_checksum & LOW;
+    vector checksum = in->length_checksum >> 16;
+    vector old_words = old_addresses + halves(in->ports) + halves(in->head_seq) +
+                       halves(in->timestamp) + halves(in->ssrc);
+    vector words = addresses + halves(flow->out_ports) + halves(head_seq) + halves(timestamp) +
+                   halves(flow->out_ssrc);
+    vector udp_checksum = fold(16 * LOW + checksum + old_words - words);
+    vector ip_checksum = ~fold(addresses + halves(version_length) + (id_fragment >> 16) + protocol);
+    vector pseudo_header = fold(old_addresses + length + (IPPROTO_UDP << 8));
+    vector length_checksum = length | udp_checksum << 16;
+
+    vector_scatter(rows, 0, version_length, zero + id_fragment, protocol | ip_checksum << 16,
+                   flow->out_address);
+    vector_scatter(rows, 16, flow->out_peer, flow->out_ports, length_checksum, head_seq);
+    vector_scatter(rows, 24, length_checksum, head_seq, timestamp, flow->out_ssrc);
+    return ~(vector_nonzero(checksum) & vector_nonzero(checksum ^ pseudo_header)) &
+           ((1U << LANES) - 1);
+}
+
+static __rte_always_inline void queue_frames(struct worker *worker, unsigned first,
+                                             vector neighbours, vector totals)
+{
+    const struct neighbour *entries = worker->neighbours.entries;
+    struct rte_mbuf *const *mbufs = worker->batch.mbufs + first;
+    void *const *packets = worker->batch.packets + first;
+
+#pragma GCC unroll 4
+    for (size_t i = 0; i < LANES; i++) {
+        const struct link_header *link = &entries[neighbours[i]].link;
+        struct outlet *outlet = &worker->outlets[link->device];
+        struct rte_mbuf *mbuf = mbufs[i];
+
+        outlet->mbufs[outlet->count++] = mbuf;
+        headers_write_link(mbuf, packets[i], totals[i], link, RTE_BE16(RTE_ETHER_TYPE_IPV4));
+    }
+}
+
+static void seal(struct worker *worker, unsigned first, unsigned blank)
+{
+    for (; blank != 0; blank &= blank - 1) {
+        unsigned i = first + rte_bsf32(blank);
+        const struct flow *flow = worker->batch.flows[i];
+        unsigned device = worker->neighbours.entries[flow->neighbour].link.device;
+
+        headers_seal_udp(worker->batch.mbufs[i], RTE_PTR_ADD(worker->batch.packets[i], IPV4_SIZE),
+                         (uint64_t)flow->out_address + flow->out_peer, false,
+                         worker->devices[device].sums_udp);
+    }
+}
+
+static bool relay(struct worker *worker, unsigned first)
+{
+    const struct batch *batch = &worker->batch;
+    uint32_t now = (uint32_t)worker->now;
+    struct packets in = load_packets(batch->packets + first);
+    struct flows flow = load_flows(batch->flows + first);
+    struct progress progress = {.total = vector_swap(in.version_length) & LOW};
+    vector room;
+    vector hashes;
+
+    memcpy(&room, batch->room + first, sizeof(room));
+    memcpy(&hashes, batch->hashes + first, sizeof(hashes));
+    /* Two packets of one flow have one hash, and the second must see what the first has done. */
+    if (unlikely(vector_nonzero(check_headers(&in, progress.total, room) |
+                                check_flows(&in, &flow, now, &progress) | vector_repeats(hashes))))
+        return false;
+
+    store_flows(batch->flows + first, &flow, &progress, now);
+    queue_frames(worker, first, flow.offset_neighbour >> 16, progress.total);
+    unsigned blank = store_packets(batch->packets + first, &in, &flow, &progress);
+    if (blank)
+        seal(worker, first, blank);
+    return true;
+}
+
+const struct lanes LANES_NAME = {RTE_STR(LANES_NAME), LANES, relay};

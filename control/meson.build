@@ -31,3 +31,30 @@ control_library = static_library('control',
     dependencies: [seam, inih])
 control = declare_dependency(link_with: control_library, include_directories: '.',
                              dependencies: seam)
+
+sofia = dependency('sofia-sip-ua', include_type: 'system')
+
+# What only kedge-control links.
+signalling_library = static_library('signalling',
+    'sdp/codec.c',
+    'sdp/sdp.c',
+    'sdp/writer.c',
+    'session/answer.c',
+    'session/numbers.c',
+    'session/offer.c',
+    'session/session.c',
+    'session/side.c',
+    'session/streams.c',
+    'sip/dialog.c',
+    'sip/hosts.c',
+    'sip/inbound.c',
+    'sip/listener.c',
+    'sip/loop.c',
+    'sip/message.c',
+    'sip/outbound.c',
+    'sip/outline.c',
+    'sip/parser.c',
+    'sip/stack.c',
+    'util/address.c',
+    dependencies: [control, sofia])
+signalling = declare_dependency(link_with: signalling_library, dependencies: control)

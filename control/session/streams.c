@@ -77,9 +77,6 @@ int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_
 
         if (peer)
             need.peer = *peer;
-        if (has_port && !media_serves(session->media, leg, peer))
-            return -EAFNOSUPPORT;
-        media_stream_remove_leg(*stream, leg);
         error = media_stream_add_leg(*stream, leg, &need);
     }
     if (error)

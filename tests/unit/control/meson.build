@@ -14,7 +14,9 @@ control_tests = executable('test-control',
     c_args: [
         '-DKEDGE_PROGRAM="@0@"'.format(meson.project_build_root() / 'kedge'),
         '-DSTAND_IN_PROGRAM="@0@"'.format(stand_in.full_path()),
-        '-DKEDGE_EXAMPLE_CONFIG="@0@"'.format(meson.project_source_root() / 'deploy/kedge.conf'),
+        '-DKEDGE_SOURCE="@0@"'.format(meson.project_source_root()),
     ],
     dependencies: [control, criterion])
-test('control', control_tests, depends: [kedge, stand_in], timeout: 300)
+# Criterion overlooks a leak in a test's process unless the report ends in an abort.
+leaks_fail = {'ASAN_OPTIONS': 'abort_on_error=1'}
+test('control', control_tests, depends: [kedge, stand_in], env: leaks_fail, timeout: 300)

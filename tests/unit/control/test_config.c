@@ -2,9 +2,9 @@
 #include <errno.h>
 #include <iconv.h>
 
-#include "config/load.h"
+#include "config/keys.h"
 #include "scratch.h"
-#include "util/text.h"
+#include "util/text_file.h"
 
 /* Three, two and three lines. */
 #define SIP "[sip]\nlisten = 127.0.0.1\ntrusted_peers = 192.0.2.0/24\n"
@@ -12,6 +12,7 @@
 #define PORT "[port a]\ninterface = lo\naddress = 198.18.1.2/24\n"
 #define BASE SIP TRANSFER PORT
 
+#define KEDGE_EXAMPLE_CONFIG KEDGE_SOURCE "/deploy/kedge.conf"
 #define TEN "0123456789"
 
 static struct config config;
@@ -356,4 +357,28 @@ Test(config, the_example_is_good_with_and_without_its_commented_keys)
     load_good(text.at);
     cr_expect_eq(config.transfer.imrn.count, 1000);
     text_free(&text);
+}
+
+Test(config, the_manual_and_the_example_have_every_key_with_its_default)
+{
+    struct text manual = {0};
+    struct text example = {0};
+    char wanted[128];
+
+    cr_assert_eq(text_file_read(KEDGE_SOURCE "/docs/configuration.md", 1 << 20, &manual), 0);
+    cr_assert_eq(text_file_read(KEDGE_EXAMPLE_CONFIG, 1 << 20, &example), 0);
+    for (const struct config_key *key = config_keys; key->name; key++) {
+        int size = key->preset
+                       ? snprintf(wanted, sizeof(wanted), "| `%s` | `%s` |", key->name, key->preset)
+                       : snprintf(wanted, sizeof(wanted), "| `%s` |%s", key->name,
+                                  key->required ? " required |" : "");
+
+        if (key->preset && key->max > 0)
+            snprintf(wanted + size, sizeof(wanted) - size, " %u to %u |", key->min, key->max);
+        cr_expect_not_null(strstr(manual.at, wanted), "the manual lacks %s", wanted);
+        snprintf(wanted, sizeof(wanted), "%s = %s", key->name, key->preset ? key->preset : "");
+        cr_expect_not_null(strstr(example.at, wanted), "the example lacks %s", wanted);
+    }
+    text_free(&manual);
+    text_free(&example);
 }

@@ -18,11 +18,11 @@ struct config_key {
     const struct config_type *type;
     size_t offset;     /* in struct config_draft, or in struct config_port */
     uint32_t capacity; /* of a list, which is a uint32_t count and then the items; else 0 */
-    bool required;
-    const char *preset; /* the default, as an operator would write it */
     uint32_t min;
     uint32_t max;
     uint16_t port;
+    bool required;
+    const char *preset; /* the default, as an operator would write it */
     const char *words; /* separated by commas */
 };
 

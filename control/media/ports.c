@@ -80,7 +80,7 @@ static void fill_pools(struct ports *ports, unsigned address)
     uint32_t count = ports->pairs_per_address;
     uint32_t start = random_below(count);
 
-    for (unsigned worker = 0; worker < settings->worker_count; worker++)
+    for (unsigned worker = 0; worker < KEDGE_MAX_WORKERS; worker++)
         TAILQ_INIT(&pools[worker].ready);
     for (uint32_t i = 0; i < count; i++) {
         uint32_t index = (start + i) % count;

@@ -177,7 +177,7 @@ static bool compose(char out[IDENTITY_SIZE], const char *kind, struct span name,
 bool identity_of_address(struct span address, char out[IDENTITY_SIZE])
 {
     struct span uri = uri_of(address);
-    char number[IDENTITY_SIZE];
+    char number[IDENTITY_SIZE] = "";
     struct sip_uri sip;
 
     if (span_skip(&uri, "urn:"))

@@ -39,7 +39,7 @@ static int play_media(void)
     sigset_t blocked;
 
     sigprocmask(SIG_BLOCK, NULL, &blocked);
-    if (kedge_seam_map(KEDGE_SEAM_FD, &seam) < 0 || !sigisemptyset(&blocked))
+    if (kedge_seam_map(KEDGE_SEAM_FD, &seam) != 0 || !seam || !sigisemptyset(&blocked))
         return EX_SOFTWARE;
     for (unsigned i = 0; i < seam->settings.worker_count; i++) {
         if (eventfd_write(seam->channels[i].wake_fd, 1) < 0)

@@ -354,7 +354,7 @@ Test(config, the_example_is_good_with_and_without_its_commented_keys)
     while (fgets(line, sizeof(line), file))
         text_put(&text, line[0] == ';' && line[1] > ' ' ? line + 1 : line);
     fclose(file);
-    load_good(text.at);
+    cr_assert_eq(load_file(scratch_write("k.conf", text.at, text.size)), 0, "%s", problems);
     cr_expect_eq(config.transfer.imrn.count, 1000);
     text_free(&text);
 }

@@ -49,10 +49,10 @@ static int create(struct stack *stack, const struct listener *listener, const st
         return -ENOMEM;
     dialog->stack = stack;
     dialog->listener = listener;
-    dialog->leg = nta_leg_tcreate(
-        stack->agent, on_leg_request, dialog, SIPTAG_CALL_ID(ends->call_id),
-        SIPTAG_FROM(ends->local), SIPTAG_TO(ends->remote), SIPTAG_CSEQ(ends->local_cseq),
-        NTATAG_REMOTE_CSEQ(ends->remote_cseq), TAG_END());
+    dialog->leg = nta_leg_tcreate(stack->agent, on_leg_request, dialog,
+                                  SIPTAG_CALL_ID(ends->call_id), SIPTAG_FROM(ends->local),
+                                  SIPTAG_TO(ends->remote), SIPTAG_CSEQ(ends->local_cseq),
+                                  NTATAG_REMOTE_CSEQ(ends->remote_cseq), TAG_END());
     if (!dialog->leg) {
         free(dialog);
         return -ENOMEM;

@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include <sofia-sip/nta_tport.h>
 #include <sofia-sip/su_string.h>
 #include <sofia-sip/tport.h>
 #include <sofia-sip/tport_tag.h>
@@ -28,13 +27,12 @@ static int bind_listener(struct stack *stack, const struct listener *listener)
     snprintf(url, sizeof(url), "%s:%s;transport=%s", secure ? "sips" : "sip",
              endpoint_format(&listener->at, place), transport_names[listener->transport]);
     errno = 0;
-    if (nta_agent_add_tport(stack->agent, URL_STRING_MAKE(url), TPTAG_IDENT(listener->host),
-                            TPTAG_UDP_RMEM(SOCKET_BUFFER), TPTAG_UDP_WMEM(SOCKET_BUFFER),
-                            TPTAG_QUEUESIZE(SEND_QUEUE),
-                            TAG_IF(secure, TPTAG_CERTIFICATE(stack->config->tls_dir)),
-                            TAG_IF(secure, TPTAG_TLS_VERIFY_POLICY(TPTLS_VERIFY_ALL |
-                                                                   TPTLS_VERIFY_SUBJECTS_OUT)),
-                            TAG_END()) == 0)
+    if (nta_agent_add_tport(
+            stack->agent, URL_STRING_MAKE(url), TPTAG_IDENT(listener->host),
+            TPTAG_UDP_RMEM(SOCKET_BUFFER), TPTAG_UDP_WMEM(SOCKET_BUFFER),
+            TPTAG_QUEUESIZE(SEND_QUEUE), TAG_IF(secure, TPTAG_CERTIFICATE(stack->config->tls_dir)),
+            TAG_IF(secure, TPTAG_TLS_VERIFY_POLICY(TPTLS_VERIFY_ALL | TPTLS_VERIFY_SUBJECTS_OUT)),
+            TAG_END()) == 0)
         return 0;
 
     int error = errno ? errno : EINVAL;
@@ -88,8 +86,8 @@ const struct listener *listener_of_request(const struct stack *stack, msg_t *req
     if (!transport)
         return found;
 
-    const tp_name_t *name = tport_name(tport_is_primary(transport) ? transport
-                                                                   : tport_parent(transport));
+    const tp_name_t *name =
+        tport_name(tport_is_primary(transport) ? transport : tport_parent(transport));
     for (unsigned i = 0; i < stack->listener_count; i++) {
         const struct listener *listener = &stack->listeners[i];
         uint32_t port;

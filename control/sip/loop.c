@@ -80,7 +80,7 @@ void loop_step(struct loop *loop, uint64_t wait_us)
     su_root_step(loop->root, wait_ms < LONGEST_WAIT_MS ? (su_duration_t)wait_ms : LONGEST_WAIT_MS);
 }
 
-struct su_root_t *loop_root(struct loop *loop)
+struct su_root_s *loop_root(struct loop *loop)
 {
     return loop->root;
 }

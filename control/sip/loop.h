@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 struct loop;
-struct su_root_t;
+struct su_root_s;
 
 int loop_open(struct loop **out);
 
@@ -17,4 +17,4 @@ int loop_watch(struct loop *loop, int fd, void (*ready)(void *owner), void *owne
 /* Serves what is ready, after waiting for at most `wait_us`. */
 void loop_step(struct loop *loop, uint64_t wait_us);
 
-struct su_root_t *loop_root(struct loop *loop);
+struct su_root_s *loop_root(struct loop *loop);

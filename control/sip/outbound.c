@@ -118,10 +118,9 @@ static msg_t *complete(msg_t *msg, struct dialog *dialog, const char *method, co
 static msg_t *begin(struct stack *stack, const char *method)
 {
     msg_t *msg = nta_msg_create(stack->agent, 0);
-    sip_request_t *line =
-        msg ? sip_request_create(msg_home(msg), sip_method_code(method), method,
-                                 URL_STRING_MAKE("sip:invalid"), NULL)
-            : NULL;
+    sip_request_t *line = msg ? sip_request_create(msg_home(msg), sip_method_code(method), method,
+                                                   URL_STRING_MAKE("sip:invalid"), NULL)
+                              : NULL;
 
     if (line && msg_header_insert(msg, NULL, (msg_header_t *)line) == 0)
         return msg;

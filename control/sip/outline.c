@@ -199,8 +199,8 @@ static int attach(msg_t *msg, const struct text *headers, struct span body)
 
     /* What is already there takes its place first, so that the dialog's headers lead. */
     if (msg_serialize(msg, (msg_pub_t *)sip) < 0 ||
-        (headers->size > 0 && msg_header_parse_str(msg, (msg_pub_t *)sip,
-                                                   su_strdup(msg_home(msg), headers->at)) < 0))
+        (headers->size > 0 &&
+         msg_header_parse_str(msg, (msg_pub_t *)sip, su_strdup(msg_home(msg), headers->at)) < 0))
         return -ENOMEM;
     if (body.size > 0) {
         sip->sip_payload = sip_payload_create(msg_home(msg), body.at, (isize_t)body.size);

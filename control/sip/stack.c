@@ -1,7 +1,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include <sofia-sip/nta_stateless.h>
 #include <sofia-sip/sip_parser.h>
 #include <sofia-sip/sip_status.h>
 #include <sofia-sip/su_log.h>
@@ -75,14 +74,12 @@ static nta_agent_t *create_agent(struct stack *stack, su_root_t *root)
     const url_string_t *no_transport = (const url_string_t *)SIP_NONE; /* NOLINT(*-int-to-ptr) */
     unsigned t1 = stack->config->t1_ms;
 
-    return nta_agent_create(root, no_transport, on_message, stack, NTATAG_MCLASS(stack->parser),
-                            NTATAG_UA(1), NTATAG_MERGE_482(1), NTATAG_SERVER_RPORT(1),
-                            NTATAG_MAXSIZE(MESSAGE_MAX_SIZE),
-                            NTATAG_UDP_MTU(stack->config->udp_mtu),
-                            NTATAG_BAD_REQ_MASK(sip_mask_request),
-                            NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_SIP_T1(t1),
-                            NTATAG_SIP_T2(T2_PER_T1 * t1), NTATAG_SIP_T4(T4_PER_T1 * t1),
-                            NTATAG_SIP_T1X64(TRANSACTION_PER_T1 * t1), TAG_END());
+    return nta_agent_create(
+        root, no_transport, on_message, stack, NTATAG_MCLASS(stack->parser), NTATAG_UA(1),
+        NTATAG_MERGE_482(1), NTATAG_SERVER_RPORT(1), NTATAG_MAXSIZE(MESSAGE_MAX_SIZE),
+        NTATAG_UDP_MTU(stack->config->udp_mtu), NTATAG_BAD_REQ_MASK(sip_mask_request),
+        NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_SIP_T1(t1), NTATAG_SIP_T2(T2_PER_T1 * t1),
+        NTATAG_SIP_T4(T4_PER_T1 * t1), NTATAG_SIP_T1X64(TRANSACTION_PER_T1 * t1), TAG_END());
 }
 
 int stack_open(struct loop *loop, const struct config_sip *config, request_handler *on_request,

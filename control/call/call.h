@@ -1,0 +1,93 @@
+/*
+ * One emergency call: a leg toward the PSAP, and one or two toward the caller.
+ *
+ * A handler of a message or a timer notes what happened and wakes the call. Then each part of the
+ * call looks at how things stand, and takes the steps that have become possible. So no part has to
+ * know who is waiting for it, and a call is never freed under a handler's feet.
+ */
+#pragma once
+
+#include "call/anchor.h"
+#include "call/caller.h"
+#include "call/leg.h"
+#include "call/swap.h"
+#include "session/session.h"
+#include "util/log.h"
+
+struct call {
+    LIST_ENTRY(call) link;
+    struct anchor *anchor;
+    uint32_t id;
+    uint64_t began_us;
+
+    struct directory_entry *entries;
+    uint64_t number; /* the one that was handed out for it, or 0 */
+    bool has_equipment;
+    bool is_authenticated;
+    bool is_ecall;
+    unsigned abilities; /* of the phone */
+
+    struct dialing *dialing;
+    /* What the PSAP said last to its INVITE, for as long as a caller may have to be told. */
+    const struct message *progress;
+    uint32_t progress_count;
+    bool is_ringing;
+
+    uint32_t legs_opened;
+    uint32_t announced;  /* the serial of the access leg that the PSAP knows of */
+    uint8_t corrections; /* offers of our own since a peer last changed anything */
+    bool ports_are_overdue;
+
+    LIST_HEAD(, relay) relays;
+    struct timer wake;
+    struct timer ports_limit;
+    struct timer watch;
+    uint64_t watched_since_us;
+
+    struct swap swap;
+    struct leg legs[KEDGE_LEG_COUNT];
+    struct session session;
+};
+
+/* Anchors a new call, or refuses it. Takes over `invite`. */
+void call_begin(struct anchor *anchor, struct inbound *invite, const struct caller *caller);
+
+/* Moves the call to the leg that `invite` opens, or refuses that. Takes over `invite`. */
+void call_transfer(struct call *call, struct inbound *invite, const struct caller *caller);
+
+/* Releases every leg. The call is freed when it next wakes. */
+void call_end(struct call *call, const struct farewell *farewell);
+
+/* Has the call advance as soon as the running handler has returned. */
+void call_wake(struct call *call);
+
+/* Whether an SDP may be sent now. If not, the call is woken when it may. */
+bool call_ports_are_ready(struct call *call);
+
+/* Has each leg compared with the other, and sent a new offer if they no longer fit. */
+void call_recheck(struct call *call);
+
+static inline const struct config *call_config(const struct call *call)
+{
+    return call->anchor->config;
+}
+
+static inline struct leg *call_remote(struct call *call)
+{
+    return &call->legs[KEDGE_LEG_REMOTE];
+}
+
+/* The leg that speaks for the caller. It may be closed. */
+static inline struct leg *call_access(struct call *call)
+{
+    return &call->legs[swap_current(&call->swap)];
+}
+
+static inline bool call_is_answered(const struct call *call)
+{
+    return call->legs[KEDGE_LEG_REMOTE].is_confirmed;
+}
+
+/* Writes a log line that names the call and its state. */
+__attribute__((format(printf, 3, 4))) void
+call_log(const struct call *call, enum kedge_log_level level, const char *format, ...);

@@ -1,0 +1,50 @@
+/* What an initial INVITE asks for, and who it says is asking. */
+#pragma once
+
+#include "config/config.h"
+#include "sip/message.h"
+
+/* RFC 3325 allows two. An IMSI may come beside them. */
+#define CALLER_MAX_IDENTITIES 4
+
+enum purpose {
+    PURPOSE_NONE,
+    PURPOSE_EMERGENCY,    /* a new call, to the service URN or a dialled number */
+    PURPOSE_IMRN,         /* a new call that began in CS */
+    PURPOSE_E_STN_SR,     /* SRVCC */
+    PURPOSE_VDN,          /* TR 23.826 procedure A */
+    PURPOSE_CALL_NUMBER,  /* procedure B, and dual radio */
+    PURPOSE_VDI,          /* procedure C */
+    PURPOSE_TRANSFER_URI, /* procedure D */
+};
+
+/* What the caller's end has declared that it can do. */
+enum ability {
+    ABILITY_ALERTING = 1 << 0,
+    ABILITY_PRE_ALERTING = 1 << 1,
+    ABILITY_VCC = 1 << 2,
+    ABILITY_WLAN = 1 << 3,
+};
+
+#define TAG_ALERTING "+g.3gpp.srvcc-alerting"
+#define TAG_PRE_ALERTING "+g.3gpp.ps2cs-srvcc-orig-pre-alerting"
+
+struct caller {
+    enum purpose purpose;
+    unsigned abilities;
+    /* These are directory keys. A missing one is empty. */
+    char call_number[IDENTITY_SIZE];
+    char equipment[IDENTITY_SIZE];
+    unsigned identity_count; /* asserted ones alone */
+    char identities[CALLER_MAX_IDENTITIES][IDENTITY_SIZE];
+};
+
+void caller_read(const struct config *config, const struct message *invite, struct caller *out);
+
+/* Whether the new leg is one of the circuit-switched domain. */
+bool caller_is_on_cs(const struct caller *caller);
+
+/* The directory key of a number that was handed out for one call. */
+void caller_number_key(uint64_t number, char key[IDENTITY_SIZE]);
+
+const char *purpose_name(enum purpose purpose);

@@ -1,0 +1,9 @@
+/*
+ * Offers of our own: to tell the PSAP of a transfer, to make a leg fit the other again, and to
+ * refresh a session. The voice never waits for one, and goes on if it is refused.
+ */
+#pragma once
+
+#include "call/leg.h"
+
+void correction_advance(struct leg *leg);

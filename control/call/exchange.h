@@ -1,0 +1,15 @@
+/*
+ * A peer's re-INVITE, UPDATE or PRACK that holds an offer or asks for one. A leg has at most one.
+ *
+ * It is passed to the other leg. Where that one is busy, gone or unable, we answer in its name, and
+ * set it right later.
+ */
+#pragma once
+
+#include "call/leg.h"
+
+/* Takes over `request`. With `is_urgent`, the other leg is asked only if it must be. */
+void exchange_begin(struct leg *leg, struct inbound *request, bool is_urgent);
+
+void exchange_drop(struct leg *leg);
+void exchange_advance(struct leg *leg);

@@ -1,0 +1,141 @@
+#include "call/watch.h"
+
+#include "util/container.h"
+
+/* How often to listen for a caller who is expected back on the old leg. */
+#define LISTEN_MS 250
+
+/* Packets of the leg that was released may be counted until the worker has removed it. */
+#define RELEASE_MARGIN_US 100000
+
+bool watch_says_gone(const struct message *response)
+{
+    int status = message_status(response);
+
+    return status == 408 || status == 481 || message_is_internal(response);
+}
+
+static void on_response(void *owner, const struct message *response)
+{
+    struct leg *leg = owner;
+    int status = message_status(response);
+
+    if (status < 200)
+        return;
+    outbound_free(leg->check);
+    leg->check = NULL;
+    if (watch_says_gone(response)) {
+        call_log(leg->call, KEDGE_LOG_WARNING, "the %s leg is gone: our %s got %d", leg_name(leg),
+                 message_method(response), status);
+        leg_report(leg, SWAP_LOST);
+    } else if (message_is(response, "UPDATE") && (status == 405 || status == 501)) {
+        leg->update = LEG_UNSUPPORTED;
+        leg->needs_refresh = true;
+        call_wake(leg->call);
+    } else if (message_is(response, "UPDATE")) {
+        expiry_take_response(leg, response);
+    }
+}
+
+void watch_ask(struct leg *leg, const char *method)
+{
+    bool refreshes = strcmp(method, "UPDATE") == 0;
+    struct text headers = {0};
+
+    if (!leg->is_confirmed)
+        return;
+    if (leg->check) {
+        leg->needs_refresh |= refreshes;
+        call_wake(leg->call);
+        return;
+    }
+    if (refreshes)
+        expiry_request(leg, &headers);
+
+    const struct outline outline = {
+        .headers = text_span(&headers),
+        .contact_parameters = leg_shown_parameters(leg),
+    };
+    if (outbound_request(leg->dialog, method, &outline, on_response, leg, &leg->check) < 0)
+        call_log(leg->call, KEDGE_LOG_WARNING, "cannot send %s on the %s leg", method,
+                 leg_name(leg));
+    text_free(&headers);
+}
+
+void watch_ask_all(struct call *call)
+{
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
+        watch_ask(&call->legs[id], "OPTIONS");
+}
+
+void watch_listen(struct call *call)
+{
+    for (unsigned i = 0; i < call->session.track_count; i++) {
+        if (call->session.tracks[i].stream)
+            media_stream_probe(call->session.tracks[i].stream);
+    }
+}
+
+bool watch_is_listening(const struct call *call)
+{
+    for (unsigned i = 0; i < call->session.track_count; i++) {
+        const struct media_stream *stream = call->session.tracks[i].stream;
+
+        if (stream && media_stream_is_probing(stream))
+            return true;
+    }
+    return false;
+}
+
+uint64_t watch_heard_us(const struct call *call)
+{
+    uint64_t latest_us = 0;
+
+    for (unsigned i = 0; i < call->session.track_count; i++) {
+        const struct media_stream *stream = call->session.tracks[i].stream;
+
+        if (stream && media_stream_heard_us(stream) > latest_us)
+            latest_us = media_stream_heard_us(stream);
+    }
+    return latest_us;
+}
+
+static void on_watch(struct timer *timer)
+{
+    struct call *call = CONTAINER_OF(timer, struct call, watch);
+
+    if (call->swap.state == SWAP_RETURNING)
+        watch_listen(call);
+    else if (!session_is_anchored(&call->session))
+        watch_ask_all(call);
+    call_wake(call);
+}
+
+/* A phone that is heard has come back, even if it never says so. */
+static void await_return(struct call *call)
+{
+    if (call->watched_since_us == 0) {
+        call->watched_since_us = timer_now_us();
+        timer_stop(&call->watch);
+    }
+    if (watch_heard_us(call) > call->watched_since_us + RELEASE_MARGIN_US)
+        leg_report(call_access(call), SWAP_HEARD);
+    else if (!timer_is_running(&call->watch))
+        timer_start(&call->watch, LISTEN_MS, on_watch);
+}
+
+void watch_advance(struct call *call)
+{
+    uint32_t timeout_ms = call_config(call)->media.timeout_ms;
+
+    if (call->swap.state == SWAP_RETURNING) {
+        await_return(call);
+        return;
+    }
+    call->watched_since_us = 0;
+
+    /* Media that goes direct cannot be heard, so its peers are asked as if it were silent. */
+    if (timeout_ms > 0 && call_is_answered(call) && !timer_is_running(&call->watch) &&
+        !session_is_anchored(&call->session))
+        timer_start(&call->watch, timeout_ms, on_watch);
+}

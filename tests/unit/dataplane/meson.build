@@ -3,3 +3,19 @@ ring_ports = declare_dependency(
     sources: files('../../../control/supervisor/seam.c'),
     include_directories: include_directories('../../../dataplane', '../../../control'),
     dependencies: [dataplane, cc.find_library('rte_net_ring')])
+
+dataplane_tests = executable('test-dataplane',
+    'party.c',
+    'rig.c',
+    'test_commands.c',
+    'test_lanes.c',
+    'test_link.c',
+    'test_relay.c',
+    'test_reports.c',
+    'test_splice.c',
+    'test_swap.c',
+    'test_workers.c',
+    'wire.c',
+    link_args: '-Wl,--wrap=rte_flow_validate,--wrap=rte_flow_create,--wrap=rte_flow_flush',
+    dependencies: [ring_ports, criterion])
+test('dataplane', dataplane_tests, env: leaks_fail, timeout: 300)

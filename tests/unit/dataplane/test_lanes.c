@@ -1,0 +1,157 @@
+/* The vector code, the steady path and the general path must do the same to the same packets. */
+#include <rte_random.h>
+
+#include "party.h"
+
+#define CALLS 100U
+#define ROUNDS 200U
+
+static struct call calls[CALLS];
+
+TestSuite(lanes, .init = rig_start, .fini = rig_stop);
+
+struct outcome {
+    uint32_t frames; /* a hash of all that was sent, in order */
+    uint32_t reports;
+    uint64_t counters[KEDGE_COUNTER_COUNT];
+};
+
+static void open_calls(void)
+{
+    static const char *const hosts[RIG_ADDRESSES] = {
+        "198.18.1.10", "203.0.113.11", "2001:db8:1::10", "198.18.2.10", "198.18.3.10"};
+
+    for (unsigned i = 0; i < CALLS; i++) {
+        uint32_t generation = calls[i].command.generation;
+        unsigned address = i == 0 ? RIG_IPV6 : i % 2 ? i / 2 % 2 : RIG_TAGGED + i / 2 % 2;
+
+        call_init(&calls[i], i);
+        calls[i].command.generation = generation;
+        party_move(&calls[i].psap, hosts[address], address);
+        calls[i].phone.leg.formats[0].out_type[0] = i % 3 ? TYPE_SPEECH : 97;
+        call_commit(&calls[i]);
+    }
+}
+
+/* Most packets are plain. The rest differ in one way, which a path might overlook. */
+static void put_packet(struct party *party)
+{
+    static const uint32_t steps[] = {1, 2, 2998, 2999, 3000, 3900, 4100, -1, -2, -161, -4000};
+    unsigned oddity = rte_rand_max(200);
+
+    party->next.marker = rte_rand_max(10) == 0;
+    if (oddity == 0)
+        party->next.seq += steps[rte_rand_max(RTE_DIM(steps))];
+    if (oddity == 1)
+        party->next.timestamp += steps[rte_rand_max(RTE_DIM(steps))];
+
+    struct packet packet = party_next(party);
+    packet.checksum = rte_rand_max(4) % 3;
+    packet.data.size = oddity == 2 ? 1470 + rte_rand_max(5) : 12 + rte_rand_max(60);
+    if (oddity == 3)
+        packet.data.size = rte_rand_max(12);
+    if (oddity > 3 && oddity < 10)
+        packet.checksum = WIRE_SUM_NONE;
+
+    struct bytes frame = wire_encode(&packet);
+    if (oddity > 3 && oddity < 10) {
+        frame.at[rte_rand_max(WIRE_RTP + 12)] ^= 1 << rte_rand_max(8);
+        /* Behind a tag the flip may have hit the UDP checksum too. */
+        memset(frame.at + WIRE_UDP + 6 + (packet.tag ? 4 : 0), 0, 2);
+        if (oddity > 4 && !packet.tag && packet.to.ip.family == AF_INET)
+            wire_reseal(&frame);
+    }
+    frame.size -= oddity == 10;
+    rig_put_bytes(packet.device, &frame);
+    if (oddity == 11)
+        rig_put_bytes(packet.device, &frame);
+}
+
+static uint32_t hash_sent(uint32_t hash)
+{
+    for (unsigned i = 0; i < rig.sent_count; i++) {
+        struct bytes frame = wire_encode(&rig.sent[i]);
+
+        hash = rte_hash_crc(frame.at, frame.size, hash + rig.sent[i].traffic_class);
+    }
+    rig.sent_count = 0;
+    return hash;
+}
+
+static uint32_t close_calls(void)
+{
+    struct kedge_event event;
+    uint32_t hash = 0;
+
+    for (unsigned i = 0; i < CALLS; i++) {
+        calls[i].phone.leg.port = calls[i].psap.leg.port = 0;
+        call_commit(&calls[i]);
+        while (rig_event(KEDGE_EVENT_LEG_CLOSED, &event))
+            hash = rte_hash_crc(&event.report, sizeof(event.report), hash);
+    }
+    return hash;
+}
+
+/* With `general`, a command before each round empties the flows' caches. */
+static struct outcome play(const struct lanes *lanes, bool general)
+{
+    struct outcome outcome = {0};
+
+    rig.media.workers[0]->lanes = lanes;
+    open_calls();
+    memset(&rig.seam->channels[0].counters, 0, sizeof(struct kedge_counters));
+    rig.hosts_silent = true;
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        rig.now += round % 70 == 69 ? CLOCK_MS(1500) : CLOCK_MS(15 + round % 11);
+        for (unsigned i = 0; general && i < CALLS; i++)
+            call_commit(&calls[i]);
+        rte_srand(round);
+        for (unsigned i = 0; i < 2 * CALLS; i++)
+            put_packet(i < CALLS ? &calls[i].phone : &calls[i - CALLS].psap);
+        rig_run();
+        outcome.frames = hash_sent(outcome.frames);
+    }
+    rig.hosts_silent = false;
+    memcpy(outcome.counters, &rig.seam->channels[0].counters, sizeof(outcome.counters));
+    outcome.reports = close_calls();
+    rig_wait(31000); /* the neighbours are forgotten */
+    return outcome;
+}
+
+static void expect_same(const struct outcome *a, const struct outcome *b, const char *name)
+{
+    cr_expect_eq(a->frames, b->frames, "%s sends other frames", name);
+    cr_expect_eq(a->reports, b->reports, "%s counts the legs otherwise", name);
+    for (unsigned i = 0; i < KEDGE_COUNTER_COUNT; i++)
+        cr_expect(i == KEDGE_GENERAL_PATH || a->counters[i] == b->counters[i], "%s differs in %s",
+                  name, kedge_counter_name(i));
+}
+
+static const struct lanes *watched;
+static unsigned groups;
+
+static bool count_groups(struct worker *worker, unsigned first)
+{
+    bool relayed = watched->relay(worker, first);
+
+    groups += relayed;
+    return relayed;
+}
+
+Test(lanes, every_path_gives_the_same_frames_reports_and_counters)
+{
+    const struct outcome general = play(NULL, true);
+    const struct outcome steady = play(NULL, false);
+
+    cr_expect_gt(general.counters[KEDGE_GENERAL_PATH], 5 * steady.counters[KEDGE_GENERAL_PATH]);
+    expect_same(&general, &steady, "the steady path");
+    for (unsigned rank = 0; (watched = lanes_available(rank)); rank++) {
+        groups = 0;
+        const struct outcome vector =
+            play(&(struct lanes){watched->name, watched->width, count_groups}, false);
+
+        expect_same(&general, &vector, watched->name);
+        cr_expect_gt(groups * watched->width, ROUNDS * CALLS / 5, "%s is hardly used",
+                     watched->name);
+    }
+}

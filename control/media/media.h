@@ -81,6 +81,10 @@ void media_stream_remove_leg(struct media_stream *stream, enum kedge_leg_id leg)
 const struct kedge_ip *media_stream_address(const struct media_stream *stream,
                                             enum kedge_leg_id leg);
 
+/* Whether a leg that exists has the family of `peer`, and a route to it. */
+bool media_stream_reaches(const struct media_stream *stream, enum kedge_leg_id leg,
+                          const struct kedge_ip *peer);
+
 /*
  * The wanted state, to read or edit. The stream's number, its generation, and each leg's port,
  * address and SSRC belong to the client.

@@ -201,6 +201,15 @@ const struct kedge_ip *media_stream_address(const struct media_stream *stream,
     return &stream->worker->media->config->settings.addresses[stream->state.legs[leg].address].ip;
 }
 
+bool media_stream_reaches(const struct media_stream *stream, enum kedge_leg_id leg,
+                          const struct kedge_ip *peer)
+{
+    const struct kedge_settings *settings = &stream->worker->media->config->settings;
+    const struct kedge_address *own = &settings->addresses[stream->state.legs[leg].address];
+
+    return own->ip.family == peer->family && kedge_next_hop(settings, own->network, peer);
+}
+
 struct kedge_command *media_stream_state(struct media_stream *stream)
 {
     return &stream->state;

@@ -93,6 +93,22 @@ uint32_t codec_identity(const struct sdp_format *format)
     return hash_bytes((struct span){(const char *)traits, sizeof(traits)}) | 1U << 31;
 }
 
+static bool fits(const struct sdp_format *a, const struct sdp_format *b)
+{
+    return span_equal(a->name, b->name) &&
+           (codec_is_event(a) ||
+            (codec_identity(a) == codec_identity(b) && (codec_modes(a) & codec_modes(b))));
+}
+
+bool codec_is_listed(const struct sdp_section *section, const struct sdp_format *format)
+{
+    for (unsigned i = 0; i < section->format_count; i++) {
+        if (fits(&section->formats[i], format))
+            return true;
+    }
+    return false;
+}
+
 const struct sdp_format *codec_find(const struct sdp_section *section,
                                     const struct sdp_format *format)
 {
@@ -103,13 +119,11 @@ const struct sdp_format *codec_find(const struct sdp_section *section,
         const struct sdp_format *candidate = &section->formats[i];
         bool same_type = candidate->type == format->type;
 
-        if (!span_equal(candidate->name, format->name) ||
-            (section->kind != SDP_AUDIO && !same_type) ||
-            codec_identity(candidate) != codec_identity(format) ||
-            !(codec_modes(candidate) & codec_modes(format)))
+        if ((section->kind != SDP_AUDIO && !same_type) || !fits(candidate, format))
             continue;
 
-        unsigned score = 1 + same_type + 2 * span_equal(candidate->parameters, format->parameters);
+        unsigned score = 1 + same_type + 2 * span_equal(candidate->parameters, format->parameters) +
+                         4 * (candidate->clock_rate == format->clock_rate);
         if (score > best_score) {
             best = candidate;
             best_score = score;

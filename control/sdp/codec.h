@@ -28,7 +28,11 @@ uint32_t codec_identity(const struct sdp_format *format);
 
 /*
  * The format of `section` that payloads of `format` can be sent as, or NULL. Only audio may change
- * its number: the payloads of text and video name payload types themselves.
+ * its number: the payloads of text and video name payload types themselves. Events take another
+ * clock rate if they must, since peers often pair them with speech of a different one.
  */
 const struct sdp_format *codec_find(const struct sdp_section *section,
                                     const struct sdp_format *format);
+
+/* Whether `section` has such a format under any number. */
+bool codec_is_listed(const struct sdp_section *section, const struct sdp_format *format);

@@ -1,5 +1,6 @@
 #include "sdp/sdp.h"
 
+#include <ctype.h>
 #include <errno.h>
 
 #include "sdp/codec.h"
@@ -14,12 +15,27 @@ struct reading {
     bool no_receiver_reports;
 };
 
+/* A lone CR or a NUL ends a line too, so that none is copied for another reader to trip on. */
+static struct span cut_line(struct span *rest)
+{
+    size_t size = 0;
+
+    while (size < rest->size && rest->at[size] != '\r' && rest->at[size] != '\n' &&
+           rest->at[size] != '\0')
+        size++;
+
+    struct span line = {rest->at, size};
+    size += size < rest->size;
+    *rest = (struct span){rest->at + size, rest->size - size};
+    return span_trim(line);
+}
+
 bool sdp_next_line(struct span *rest, struct sdp_line *line)
 {
     while (rest->size > 0) {
-        struct span text = span_trim(span_cut(rest, '\n'));
+        struct span text = cut_line(rest);
 
-        if (text.size < 2 || text.at[1] != '=')
+        if (text.size < 2 || text.at[1] != '=' || !isalpha((unsigned char)text.at[0]))
             continue;
         *line = (struct sdp_line){.type = (char)(text.at[0] | 0x20),
                                   .value = span_trim((struct span){text.at + 2, text.size - 2})};
@@ -40,7 +56,7 @@ int sdp_split(struct span text, struct sdp *out)
     *open = (struct span){text.at, 0};
     while (text.size > 0) {
         const char *start = text.at;
-        struct span line = span_trim(span_cut(&text, '\n'));
+        struct span line = cut_line(&text);
 
         if (span_skip(&line, "m=")) {
             if (out->count == SDP_MAX_SECTIONS)
@@ -128,6 +144,7 @@ static void read_attribute(struct sdp_section *section, struct reading *reading,
     } else if (span_is(line->name, "rtcp-mux")) {
         section->rtcp_mux = true;
     } else if (span_is(line->name, "curr")) {
+        section->has_qos = true;
         if (span_is(span_cut_word(&argument), "qos") && span_is(span_cut_word(&argument), "local"))
             section->local_qos = span_cut_word(&argument);
     } else {
@@ -178,14 +195,16 @@ static enum sdp_kind kind_of(struct span media)
 static bool read_media_line(struct sdp_section *section, struct span value)
 {
     section->media = span_cut_word(&value);
-    struct span ports = span_cut_word(&value);
+    section->ports = span_cut_word(&value);
     section->protocol = span_cut_word(&value);
     section->format_list = span_trim(value);
     section->kind = kind_of(section->media);
     section->is_plain_rtp =
         span_is(section->protocol, "RTP/AVP") || span_is(section->protocol, "RTP/AVPF");
-    return section->protocol.size > 0 &&
-           span_number(span_cut(&ports, '/'), UINT16_MAX, &section->rtp.port);
+
+    struct span ports = section->ports;
+    return span_number(span_cut(&ports, '/'), UINT16_MAX, &section->rtp.port) &&
+           (section->protocol.size > 0 || section->rtp.port == 0);
 }
 
 /* RFC 3605 */
@@ -229,14 +248,15 @@ const char *sdp_read_section(const struct sdp *sdp, unsigned index, struct sdp_s
     return NULL;
 }
 
-void sdp_inherit(struct sdp_section *answer, const struct sdp_section *offer)
+void sdp_reconcile(struct sdp_section *answer, struct sdp_section *offer)
 {
     for (unsigned i = 0; i < answer->format_count; i++) {
         struct sdp_format *format = &answer->formats[i];
-        const struct sdp_format *offered =
-            format->name.size == 0 ? sdp_find_type(offer, format->type) : NULL;
+        struct sdp_format *offered = (struct sdp_format *)sdp_find_type(offer, format->type);
 
-        if (offered && offered->name.size > 0) {
+        if (!offered || offered->name.size == 0)
+            continue;
+        if (format->name.size == 0) {
             struct span own = format->parameters;
 
             *format = *offered;
@@ -244,5 +264,7 @@ void sdp_inherit(struct sdp_section *answer, const struct sdp_section *offer)
             if (own.size > 0)
                 format->parameters = own;
         }
+        if (span_equal(format->name, offered->name) && !codec_is_listed(offer, format))
+            *offered = *format;
     }
 }

@@ -48,13 +48,14 @@ struct sdp_format {
     uint32_t clock_rate;
     uint8_t channels;
     uint8_t type;
-    bool inherited; /* the SDP itself does not define it: see sdp_inherit */
+    bool inherited; /* the SDP itself does not define it: see sdp_reconcile */
 };
 
 struct sdp_section {
     struct span text;
     /* The words of the m= line. */
     struct span media;
+    struct span ports;
     struct span protocol;
     struct span format_list;
     enum sdp_kind kind;
@@ -65,7 +66,8 @@ struct sdp_section {
     bool is_plain_rtp;
     bool rtcp_mux;
     bool rtcp_off;
-    struct span local_qos; /* RFC 3312: the author's current status; empty without preconditions */
+    bool has_qos;          /* preconditions (RFC 3312) */
+    struct span local_qos; /* the author's current status; empty unless they are segmented */
     unsigned format_count; /* 0 unless it is plain RTP and enabled */
     struct sdp_format formats[SDP_MAX_FORMATS];
 };
@@ -79,8 +81,11 @@ int sdp_split(struct span text, struct sdp *out);
 /* Returns NULL, or a phrase that says why the section cannot be understood. */
 const char *sdp_read_section(const struct sdp *sdp, unsigned index, struct sdp_section *out);
 
-/* Gives the formats that an answer lists but does not define their meaning from the offer. */
-void sdp_inherit(struct sdp_section *answer, const struct sdp_section *offer);
+/*
+ * Makes a careless answer and its offer agree. A type that the answer lists but does not define
+ * means what was offered. Where it picks a type but changes its packing or modes, its word stands.
+ */
+void sdp_reconcile(struct sdp_section *answer, struct sdp_section *offer);
 
 /* NULL if the m= line does not list it. */
 const struct sdp_format *sdp_find_type(const struct sdp_section *section, uint32_t type);

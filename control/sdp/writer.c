@@ -4,21 +4,41 @@
 
 /* These describe the peer's own sockets, sources or keys, none of which the other leg meets. */
 static const char *const transport_attributes[] = {
-    "rtcp",      "rtcp-mux",    "rtcp-mux-only", "candidate", "remote-candidates", "ice-ufrag",
-    "ice-pwd",   "ice-options", "ice-lite",      "altc",      "end-of-candidates", "ssrc",
-    "ssrc-group", "crypto",     "fingerprint",   "setup",     "zrtp-hash",         "tcap",
-    "pcfg",      "acfg",        "ecn-capable-rtp", "source-filter", NULL,
+    "rtcp",
+    "rtcp-mux",
+    "rtcp-mux-only",
+    "candidate",
+    "remote-candidates",
+    "ice-ufrag",
+    "ice-pwd",
+    "ice-options",
+    "ice-lite",
+    "altc",
+    "end-of-candidates",
+    "ssrc",
+    "ssrc-group",
+    "crypto",
+    "fingerprint",
+    "setup",
+    "zrtp-hash",
+    "tcap",
+    "pcfg",
+    "acfg",
+    "ecn-capable-rtp",
+    "source-filter",
+    NULL,
 };
 
 static const char *const qos_attributes[] = {"curr", "des", "conf", NULL};
 static const char *const format_attributes[] = {"rtpmap", "fmtp", "rtcp-fb", "imageattr", NULL};
-static const char *const mirrored_attributes[] = {"rtpmap", "fmtp", "ptime", "maxptime", "mid",
-                                                  NULL};
+static const char *const mirrored_attributes[] = {"rtpmap",   "fmtp", "ptime",
+                                                  "maxptime", "mid",  NULL};
 
 /* What has been written of one section so far. */
 struct progress {
     bool direction;
-    uint64_t parameters; /* a bit for each choice whose fmtp is out */
+    uint64_t maps;       /* a bit for each choice whose rtpmap is out */
+    uint64_t parameters; /* likewise for its fmtp */
 };
 
 static bool is_among(struct span name, const char *const *names)
@@ -30,13 +50,12 @@ static bool is_among(struct span name, const char *const *names)
     return false;
 }
 
-/* A lone CR would start a line of the peer's choosing for some readers. */
 static void put_line(struct text *out, char type, struct span value)
 {
     const char start[] = {type, '='};
 
     text_add(out, (struct span){start, sizeof(start)});
-    text_add(out, span_cut(&value, '\r'));
+    text_add(out, value);
     text_put(out, "\r\n");
 }
 
@@ -59,14 +78,16 @@ void sdp_put_address(struct text *out, const struct kedge_ip *ip)
 static void put_media_line(struct text *out, const struct sdp_plan *plan)
 {
     const struct sdp_section *model = plan->model;
-    bool copies = plan->style == SDP_COPY;
 
-    text_printf(out, "m=%.*s %u %.*s", SPAN_ARGS(model->media),
-                copies ? model->rtp.port : plan->at.port,
-                SPAN_ARGS(copies ? model->protocol : plan->protocol));
-    if (copies)
-        text_printf(out, " %.*s", SPAN_ARGS(model->format_list));
-    for (unsigned i = 0; !copies && i < plan->choice_count; i++) {
+    if (plan->style == SDP_COPY) {
+        text_printf(out, "m=%.*s %.*s %.*s %.*s\r\n", SPAN_ARGS(model->media),
+                    SPAN_ARGS(model->ports), SPAN_ARGS(model->protocol),
+                    SPAN_ARGS(model->format_list));
+        return;
+    }
+    text_printf(out, "m=%.*s %u %.*s", SPAN_ARGS(model->media), plan->at.port,
+                SPAN_ARGS(plan->protocol));
+    for (unsigned i = 0; i < plan->choice_count; i++) {
         text_put(out, " ");
         text_put_number(out, plan->choices[i].type);
     }
@@ -87,10 +108,27 @@ static void put_connection(struct sdp_writer *writer, const struct sdp_plan *pla
         put_line(&writer->sections, 'c', span_of(connection));
 }
 
-static void put_parameters(struct text *out, const struct sdp_choice *choice, struct span own)
+/* For a format that the model does not define, if its number alone does not say what it is. */
+static void put_map(struct text *out, const struct sdp_choice *choice)
 {
+    const struct sdp_format *format = choice->format;
+
+    if (format->name.size == 0 || (choice->type == format->type && !format->inherited))
+        return;
+    text_printf(out, "a=rtpmap:%u %.*s/%u", choice->type, SPAN_ARGS(format->name),
+                format->clock_rate);
+    if (format->channels > 1)
+        text_printf(out, "/%u", format->channels);
+    text_put(out, "\r\n");
+}
+
+static void put_parameters(struct text *out, const struct sdp_choice *choice)
+{
+    struct span own = choice->format->parameters;
     bool adds = choice->mode_set.size > 0;
 
+    if (!adds && own.size == 0)
+        return;
     text_printf(out, "a=fmtp:%u %s%.*s%s%.*s\r\n", choice->type, adds ? "mode-set=" : "",
                 SPAN_ARGS(choice->mode_set), adds && own.size > 0 ? ";" : "", SPAN_ARGS(own));
 }
@@ -104,7 +142,7 @@ static void put_format_line(struct text *out, const struct sdp_plan *plan,
     bool taken = false;
 
     span_number(span_cut_word(&rest), SDP_TYPES - 1, &type);
-    rest = span_trim(span_cut(&rest, '\r'));
+    rest = span_trim(rest);
     for (unsigned i = 0; i < plan->choice_count; i++) {
         const struct sdp_choice *choice = &plan->choices[i];
 
@@ -112,9 +150,10 @@ static void put_format_line(struct text *out, const struct sdp_plan *plan,
         if (choice->format->type != type)
             continue;
         if (span_is(line->name, "fmtp") && !(progress->parameters >> i & 1)) {
-            put_parameters(out, choice, rest);
+            put_parameters(out, choice);
             progress->parameters |= UINT64_C(1) << i;
         } else {
+            progress->maps |= (uint64_t)span_is(line->name, "rtpmap") << i;
             text_printf(out, "a=%.*s:%u %.*s\r\n", SPAN_ARGS(line->name), choice->type,
                         SPAN_ARGS(rest));
         }
@@ -156,26 +195,30 @@ static void put_attribute(struct text *out, const struct sdp_plan *plan,
         put_line(out, 'a', line->value);
 }
 
+/* An answer that waits for the peer's bearer asks to be told of it (RFC 3312 7). */
+static void put_own_qos(struct text *out, const struct sdp_plan *plan)
+{
+    text_printf(out,
+                "a=curr:qos local sendrecv\r\na=curr:qos remote %.*s\r\n"
+                "a=des:qos mandatory local sendrecv\r\na=des:qos %s remote sendrecv\r\n",
+                SPAN_ARGS(plan->peer_qos), plan->is_offer ? "optional" : "mandatory");
+    if (!plan->is_offer && !span_is(plan->peer_qos, "sendrecv"))
+        text_put(out, "a=conf:qos remote sendrecv\r\n");
+}
+
 /* The lines that the model lacked. */
 static void put_missing(struct text *out, const struct sdp_plan *plan, struct progress *progress)
 {
     for (unsigned i = 0; plan->style != SDP_COPY && i < plan->choice_count; i++) {
-        const struct sdp_choice *choice = &plan->choices[i];
-        const struct sdp_format *format = choice->format;
-
-        if (format->inherited)
-            text_printf(out, "a=rtpmap:%u %.*s/%u\r\n", choice->type, SPAN_ARGS(format->name),
-                        format->clock_rate);
-        if (!(progress->parameters >> i & 1) && choice->mode_set.size + format->parameters.size > 0)
-            put_parameters(out, choice, format->parameters);
+        if (!(progress->maps >> i & 1))
+            put_map(out, &plan->choices[i]);
+        if (!(progress->parameters >> i & 1))
+            put_parameters(out, &plan->choices[i]);
     }
     if (plan->style != SDP_COPY && plan->rtcp_mux)
         text_put(out, "a=rtcp-mux\r\n");
     if (plan->peer_qos.size > 0)
-        text_printf(out,
-                    "a=curr:qos local sendrecv\r\na=curr:qos remote %.*s\r\n"
-                    "a=des:qos mandatory local sendrecv\r\na=des:qos %s remote sendrecv\r\n",
-                    SPAN_ARGS(plan->peer_qos), plan->is_offer ? "optional" : "mandatory");
+        put_own_qos(out, plan);
     if (plan->direction != SDP_SENDS_AND_RECEIVES)
         put_direction(out, plan, progress);
 }
@@ -188,6 +231,7 @@ void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan)
     struct sdp_line line;
 
     writer->anchors |= plan->style != SDP_COPY;
+    writer->copies |= plan->style == SDP_COPY;
     put_media_line(out, plan);
     sdp_next_line(&rest, &line);
 
@@ -210,11 +254,12 @@ void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan)
 
 void sdp_write_disabled(struct sdp_writer *writer, const struct sdp_section *model)
 {
+    struct span protocol = model->protocol.size > 0 ? model->protocol : span_of("RTP/AVP");
     struct span formats = model->format_list;
     struct span first = span_cut_word(&formats);
 
     text_printf(&writer->sections, "m=%.*s 0 %.*s %.*s\r\n", SPAN_ARGS(model->media),
-                SPAN_ARGS(model->protocol), SPAN_ARGS(first.size > 0 ? first : span_of("0")));
+                SPAN_ARGS(protocol), SPAN_ARGS(first.size > 0 ? first : span_of("0")));
 }
 
 static bool stays_in_head(const struct sdp_writer *writer, const struct sdp_line *line,
@@ -225,9 +270,10 @@ static bool stays_in_head(const struct sdp_writer *writer, const struct sdp_line
 
     if (style == SDP_MIRROR || sdp_read_direction(line, &direction) || span_is(line->name, "vcc"))
         return false;
-    return !writer->anchors ||
-           !(is_among(line->name, transport_attributes) ||
-             (span_is(line->name, "group") && span_skip(&argument, "BUNDLE")));
+    if (span_is(line->name, "group") && span_skip(&argument, "BUNDLE"))
+        return !writer->anchors;
+    /* A section that goes direct may rely on the session's keys and ICE credentials. */
+    return writer->copies || !is_among(line->name, transport_attributes);
 }
 
 /* Copies the lines of the given types, or with `others` those of any type but these. */

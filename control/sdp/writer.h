@@ -39,8 +39,10 @@ struct sdp_plan {
 /* Starts as {0}. */
 struct sdp_writer {
     struct text sections;
-    char connection[128]; /* of the first enabled section, which becomes the session's */
-    bool anchors;
+    /* Of the first enabled section, which becomes the session's. It may be a host name. */
+    char connection[sizeof("IN IP4 ") + 255];
+    bool anchors; /* some section names our address */
+    bool copies;  /* some section names the model's */
 };
 
 void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan);

@@ -10,6 +10,7 @@ struct answering {
     enum kedge_leg_id source;
     enum session_answer kind;
     const struct description *offer;
+    bool is_trial; /* only finds out whether the answer can be made */
     struct sdp_writer writer;
     struct description answer;
     struct kedge_ip origin;
@@ -48,15 +49,23 @@ static bool choose_formats(const struct answering *answering, const struct sdp_s
 
     for (unsigned i = 0; i < from->peer.format_count; i++) {
         const struct sdp_format *format = &from->peer.formats[i];
-        const struct sdp_format *offered = find_offered(answering, offer, format);
+        const struct sdp_format *limit = view_limit(from, format);
+        const struct sdp_format *offered = find_offered(answering, offer, limit);
 
         if (!offered || !view_agrees(from, format) || is_chosen(plan, offered->type))
             continue;
+        /* Of two kinds of events, the one with the offered clock rate is to be used. */
+        if (codec_is_event(format) &&
+            codec_find(&from->peer, offered)->clock_rate != format->clock_rate)
+            continue;
+        /* The source sends text and video under our numbers, which cannot be changed on the way. */
+        if (!relays && offer->kind != SDP_AUDIO && !codec_find(&from->ours, format))
+            continue;
 
         struct sdp_choice choice = {relays ? format : offered, offered->type, {0}};
-        /* RFC 4867 8.3.1: an answer may limit the modes only where the offer did not. */
-        if (!relays && codec_mode_set(offered).size == 0)
-            choice.mode_set = codec_mode_set(format);
+        /* RFC 4867 8.3.1: an answer repeats the modes of the offer, or else may limit them. */
+        if (codec_mode_set(choice.format).size == 0)
+            choice.mode_set = codec_mode_set(codec_mode_set(offered).size > 0 ? offered : limit);
         plan->choices[plan->choice_count++] = choice;
         is_useful |= codec_carries_speech(format);
     }
@@ -68,12 +77,14 @@ static int write_enabled(struct answering *answering, unsigned track,
                          const struct sdp_section *offer, const struct view *from)
 {
     bool relays = answering->kind == SESSION_RELAY;
-    bool passes_qos = relays && from->peer.local_qos.size > 0;
+    bool passes_qos = relays && from->peer.has_qos;
     struct sdp_plan plan = {
         .model = relays ? &from->peer : offer,
-        .style = !from->is_anchored ? SDP_COPY : relays ? SDP_ANCHOR : SDP_MIRROR,
+        .style = !from->is_anchored ? SDP_COPY
+                 : relays           ? SDP_ANCHOR
+                                    : SDP_MIRROR,
         .direction = from->peer.direction & sdp_reverse(offer->direction),
-        .keep_qos = passes_qos && offer->local_qos.size > 0,
+        .keep_qos = passes_qos && offer->has_qos,
         .peer_qos = passes_qos ? (struct span){0} : offer->local_qos,
         .at.ip = from->peer.rtp.ip,
         .protocol = offer->protocol,
@@ -82,16 +93,19 @@ static int write_enabled(struct answering *answering, unsigned track,
 
     if (!from->is_anchored && !relays)
         return -ENOTSUP;
+    if (from->is_anchored &&
+        (offer->rtp.ip.family == AF_UNSPEC || !choose_formats(answering, offer, from, &plan)))
+        return -ENOTSUP;
+    if (answering->is_trial)
+        return 0;
     if (from->is_anchored) {
-        if (offer->rtp.ip.family == AF_UNSPEC || !choose_formats(answering, offer, from, &plan))
-            return -ENOTSUP;
-
         int error = streams_ensure_port(answering->session, track, answering->leg, &offer->rtp.ip,
                                         &plan.at);
         if (error)
             return error == -ENOMEM ? error : -ENOTSUP;
         answering->answer.anchored |= 1U << track;
     }
+    answering->answer.enabled |= 1U << track;
     if (answering->origin.family == AF_UNSPEC)
         answering->origin = plan.at.ip;
     sdp_write_section(&answering->writer, &plan);
@@ -121,8 +135,19 @@ static int write_line(struct answering *answering, unsigned track)
                                (from.is_live && !from.is_anchored);
     if (offer.rtp.port != 0 && is_needed)
         return -ENOTSUP;
-    sdp_write_disabled(&answering->writer, &offer);
+    if (!answering->is_trial)
+        sdp_write_disabled(&answering->writer, &offer);
     return 0;
+}
+
+static int write_lines(struct answering *answering, bool is_trial)
+{
+    int error = 0;
+
+    answering->is_trial = is_trial;
+    for (unsigned i = 0; !error && i < answering->offer->count; i++)
+        error = write_line(answering, answering->offer->tracks[i]);
+    return error;
 }
 
 int session_make_answer(struct session *session, enum kedge_leg_id leg, enum kedge_leg_id source,
@@ -141,16 +166,19 @@ int session_make_answer(struct session *session, enum kedge_leg_id leg, enum ked
     struct text body = {0};
     int error = answering.offer->is_offer && side->offerer != SESSION_OUR_OFFER ? 0 : -ENOTSUP;
 
-    for (; !error && answer->count < answering.offer->count; answer->count++) {
-        answer->tracks[answer->count] = answering.offer->tracks[answer->count];
-        error = write_line(&answering, answer->tracks[answer->count]);
-    }
+    /* A peer that moves gives up its port, which must not happen if a later line fails. */
+    if (!error && side->ours.anchored && answering.offer->count > 1)
+        error = write_lines(&answering, true);
+    if (!error)
+        error = write_lines(&answering, false);
+    answer->count = answering.offer->count;
+    memcpy(answer->tracks, answering.offer->tracks, sizeof(answer->tracks));
     if (!error && kind != SESSION_RELAY && !answer->anchored)
         error = -ENOTSUP;
-    sdp_write_end(&answering.writer,
-                  description_head(kind == SESSION_RELAY ? &session->sides[source].peer
-                                                         : answering.offer),
-                  kind == SESSION_RELAY ? SDP_ANCHOR : SDP_MIRROR, &body);
+    sdp_write_end(
+        &answering.writer,
+        description_head(kind == SESSION_RELAY ? &session->sides[source].peer : answering.offer),
+        kind == SESSION_RELAY ? SDP_ANCHOR : SDP_MIRROR, &body);
     if (!error)
         error = description_publish(side, &body, &answering.origin, answer);
     text_free(&body);

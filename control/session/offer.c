@@ -9,7 +9,10 @@ struct offering {
     struct session *session;
     enum kedge_leg_id leg;
     enum kedge_leg_id source;
-    bool relays; /* the source has an offer open; otherwise we offer what is agreed with it */
+    bool relays;      /* the source has an offer open; otherwise we offer what is agreed with it */
+    bool has_speech;  /* an audio line is enabled */
+    bool refused_any; /* a line is disabled because it can be neither anchored nor direct */
+    bool refused_speech; /* likewise, an audio line */
     struct sdp_writer writer;
     struct description offer;
     struct kedge_ip origin;
@@ -20,27 +23,28 @@ static bool can_anchor(const struct offering *offering, const struct sdp_section
 {
     const struct session *session = offering->session;
 
-    if (!offering->relays)
-        return from->is_anchored;
     /* A track that went direct stays so: its peers have each other's address. */
     if ((from->is_live && !from->is_anchored && session_is_agreed(session, offering->source)) ||
-        (to->is_live && !to->is_anchored))
+        (to->is_live && (!to->is_anchored || to->peer.rtp.ip.family == AF_UNSPEC)))
         return false;
     return session->config->anchor != CONFIG_ANCHOR_OFF && model->format_count > 0 &&
            model->rtp.ip.family != AF_UNSPEC;
 }
 
 /* Opens the ports of both legs, so that nothing has to wait when the answer comes. */
-static int anchor(struct offering *offering, unsigned track, struct sdp_plan *plan)
+static int anchor(struct offering *offering, unsigned track, const struct view *to,
+                  struct sdp_plan *plan)
 {
     struct session *session = offering->session;
+    const struct kedge_ip *peer = to->is_live && to->has_peer ? &to->peer.rtp.ip : NULL;
     struct kedge_endpoint unused;
     int error = 0;
 
     if (!streams_have_port(session, track, offering->source))
-        error = streams_ensure_port(session, track, offering->source, &plan->model->rtp.ip, &unused);
+        error =
+            streams_ensure_port(session, track, offering->source, &plan->model->rtp.ip, &unused);
     if (!error)
-        error = streams_ensure_port(session, track, offering->leg, NULL, &plan->at);
+        error = streams_ensure_port(session, track, offering->leg, peer, &plan->at);
     if (error)
         return error;
     if (offering->relays)
@@ -51,18 +55,21 @@ static int anchor(struct offering *offering, unsigned track, struct sdp_plan *pl
 }
 
 static void choose_formats(struct offering *offering, const struct view *from,
-                           struct sdp_plan *plan)
+                           const struct view *to, struct sdp_plan *plan)
 {
     const struct sdp_section *model = plan->model;
 
-    plan->choice_count = 0;
     for (unsigned i = 0; i < model->format_count; i++) {
         const struct sdp_format *format = &model->formats[i];
+        struct sdp_choice choice = {format, format->type, {0}};
 
-        if (offering->relays || view_agrees(from, format))
-            plan->choices[plan->choice_count++] = (struct sdp_choice){format, format->type, {0}};
+        if (!offering->relays && !view_agrees(from, format))
+            continue;
+        if (!offering->relays && codec_mode_set(format).size == 0)
+            choice.mode_set = codec_mode_set(view_limit(from, format));
+        plan->choices[plan->choice_count++] = choice;
     }
-    numbers_assign(&offering->session->sides[offering->leg], plan);
+    numbers_assign(&offering->session->sides[offering->leg], to, plan);
 }
 
 static int write_enabled(struct offering *offering, unsigned track, const struct sdp_section *model,
@@ -85,7 +92,15 @@ static int write_enabled(struct offering *offering, unsigned track, const struct
     if (!offering->relays && to.is_live && to.has_peer)
         plan.peer_qos = to.peer.local_qos;
 
-    int error = can_anchor(offering, model, from, &to) ? anchor(offering, track, &plan) : 0;
+    bool is_possible = can_anchor(offering, model, from, &to);
+    if (!is_possible && session->config->anchor == CONFIG_ANCHOR_REQUIRED) {
+        offering->refused_any = true;
+        offering->refused_speech |= model->kind == SDP_AUDIO;
+        sdp_write_disabled(&offering->writer, model);
+        return 0;
+    }
+
+    int error = is_possible ? anchor(offering, track, &to, &plan) : 0;
     if (error && (error == -ENOMEM || session->config->anchor == CONFIG_ANCHOR_REQUIRED))
         return error;
     if (error)
@@ -93,11 +108,24 @@ static int write_enabled(struct offering *offering, unsigned track, const struct
                     SPAN_ARGS(model->media), media_explain(error));
 
     if (plan.style == SDP_ANCHOR)
-        choose_formats(offering, from, &plan);
+        choose_formats(offering, from, &to, &plan);
+    offering->offer.enabled |= 1U << track;
+    offering->has_speech |= model->kind == SDP_AUDIO;
     if (offering->origin.family == AF_UNSPEC)
         offering->origin = plan.at.ip;
     sdp_write_section(&offering->writer, &plan);
     return 0;
+}
+
+/* Whether the peer answered an anchored line with none of the codecs that we offered. */
+static bool is_fruitless(const struct view *view)
+{
+    for (unsigned i = 0; view->is_anchored && i < view->peer.format_count; i++) {
+        if (codec_carries_speech(&view->peer.formats[i]) &&
+            view_agrees(view, &view->peer.formats[i]))
+            return false;
+    }
+    return view->is_anchored;
 }
 
 /* A line that the leg does not have yet is added only if it is enabled, or if all are new. */
@@ -110,6 +138,12 @@ static int write_line(struct offering *offering, unsigned track)
     int error = 0;
 
     side_view(source, track, &from);
+    if (!offering->relays && is_fruitless(&from)) {
+        if (track == streams_speech_track(offering->session))
+            return -ENOTSUP;
+        from.is_live = false;
+    }
+
     bool is_listed = offering->relays && description_read(&source->offer, track, &section);
     if (offering->relays ? is_listed && section.rtp.port != 0 : from.is_live)
         error = write_enabled(offering, track, offering->relays ? &section : &from.peer, &from);
@@ -168,6 +202,9 @@ int session_make_offer(struct session *session, enum kedge_leg_id leg, enum kedg
     int error = write_lines(&offering, &side->ours);
     if (!error)
         error = write_lines(&offering, model);
+    if (!error && (offering.refused_speech ? !offering.has_speech
+                                           : offering.refused_any && !offering.offer.enabled))
+        error = -EPROTONOSUPPORT;
     sdp_write_end(&offering.writer, description_head(model), SDP_ANCHOR, &body);
     if (!error)
         error = open_offer(side, &body, &offering.origin, &offering.offer);

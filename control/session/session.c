@@ -40,7 +40,7 @@ static void bind_numbers(struct session *session, struct side *side,
 
         if (track != NO_TRACK && session->tracks[track].kind == SDP_AUDIO &&
             description_read(description, track, &section))
-            numbers_bind(side, &section);
+            numbers_bind(side, &section, description->is_offer);
     }
 }
 
@@ -65,7 +65,14 @@ int session_take_answer(struct session *session, enum kedge_leg_id leg, struct s
     struct side *side = &session->sides[leg];
     bool is_open = side->offerer == SESSION_OUR_OFFER;
     struct description answer = {0};
-    int error = description_take(session, is_open ? &side->offer : &side->ours, sdp, &answer, problem);
+
+    if (!is_open && !side->ours.text) {
+        *problem = "SDP Answer Without Offer";
+        return -EINVAL;
+    }
+
+    int error =
+        description_take(session, is_open ? &side->offer : &side->ours, sdp, &answer, problem);
 
     if (error)
         return error;
@@ -115,10 +122,12 @@ struct span session_sdp(const struct session *session, enum kedge_leg_id leg)
 
 bool session_has_preconditions(const struct session *session, enum kedge_leg_id leg)
 {
+    const struct side *side = &session->sides[leg];
     struct sdp_section section;
 
-    return description_read(&session->sides[leg].peer, streams_speech_track(session), &section) &&
-           section.local_qos.size > 0;
+    return description_read(side->offerer == SESSION_THEIR_OFFER ? &side->offer : &side->peer,
+                            streams_leading_track(session), &section) &&
+           section.has_qos;
 }
 
 /* Whether the peer of `own` may send speech that the peer of `other` cannot take. */
@@ -133,7 +142,7 @@ static bool sends_unusable_speech(const struct view *own, const struct view *oth
 
         const struct sdp_format *taken = codec_find(&other->peer, format);
         if (!taken || !view_agrees(other, taken) ||
-            (codec_modes(format) & codec_modes(told) & ~codec_modes(taken)))
+            (codec_modes(format) & codec_modes(told) & ~codec_modes(view_limit(other, taken))))
             return true;
     }
     return false;
@@ -147,7 +156,7 @@ static bool is_stale(const struct view *own, bool was_offered, const struct view
     /* An answer could not say more than its offer allowed. */
     enum sdp_direction allowed =
         was_offered ? SDP_SENDS_AND_RECEIVES : sdp_reverse(own->peer.direction);
-    if (own->is_anchored != other->is_anchored ||
+    if ((own->is_anchored && !other->is_anchored) ||
         (other->peer.direction & allowed & ~own->ours.direction))
         return true;
     if (own->is_anchored)
@@ -168,15 +177,15 @@ bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum
         side_view(&session->sides[other], track, &others);
         if (is_stale(&own, session->sides[leg].ours.is_offer, &others))
             return true;
+        if (own.is_anchored && !streams_reach(session, track, leg, &own.peer.rtp.ip))
+            return true;
     }
     return false;
 }
 
 bool session_is_anchored(const struct session *session)
 {
-    unsigned speech = streams_speech_track(session);
-
-    return streams_have_port(session, speech == NO_TRACK ? 0 : speech, KEDGE_LEG_REMOTE);
+    return streams_have_port(session, streams_leading_track(session), KEDGE_LEG_REMOTE);
 }
 
 int session_status(const struct session *session)

@@ -18,6 +18,7 @@
 struct description {
     char *text; /* NULL if there is none */
     uint32_t size;
+    uint16_t enabled;  /* a bit for each track whose port is not 0 */
     uint16_t anchored; /* a bit for each track that has a port of ours on this side */
     uint8_t count;
     bool is_offer;
@@ -82,7 +83,8 @@ int session_take_answer(struct session *session, enum kedge_leg_id leg, struct s
 /*
  * Makes our offer on `leg` from the open offer of `source`, or else from what is agreed with it.
  * A line that cannot be anchored goes direct, unless the config requires anchoring: then this
- * returns the error of the media client.
+ * returns the error of the media client. There, a line that is not plain RTP at an IP address is
+ * disabled, and if that leaves no speech the error is -EPROTONOSUPPORT.
  */
 int session_make_offer(struct session *session, enum kedge_leg_id leg, enum kedge_leg_id source);
 
@@ -129,7 +131,10 @@ struct span session_sdp(const struct session *session, enum kedge_leg_id leg);
 /* Whether the peer's SDP on `leg` has preconditions. */
 bool session_has_preconditions(const struct session *session, enum kedge_leg_id leg);
 
-/* Whether `leg` needs a new offer, because what it was told no longer fits what `other` has. */
+/*
+ * Whether `leg` needs a new offer, because what it was told no longer fits what `other` has, or
+ * because its peer answered from an address that our port cannot reach.
+ */
 bool session_is_stale(const struct session *session, enum kedge_leg_id leg,
                       enum kedge_leg_id other);
 

@@ -70,7 +70,7 @@ static uint8_t find_track(struct session *session, const struct description *bas
         if (session->tracks[i].kind != kind || has_track(taken, i) ||
             (!taken->is_offer && !has_track(base, i)))
             continue;
-        if (found == NO_TRACK || (session->tracks[i].stream && !session->tracks[found].stream))
+        if (found == NO_TRACK || streams_rank(session, i) > streams_rank(session, found))
             found = (uint8_t)i;
     }
     if (found != NO_TRACK || !taken->is_offer || session->track_count == SESSION_MAX_TRACKS)
@@ -83,6 +83,8 @@ int description_take(struct session *session, const struct description *base, st
                      struct description *out, const char **problem)
 {
     enum sdp_kind kinds[SDP_MAX_SECTIONS];
+    unsigned track_count = session->track_count;
+    uint32_t enabled_lines = 0;
     struct sdp_section section;
     struct sdp sdp;
 
@@ -92,6 +94,7 @@ int description_take(struct session *session, const struct description *base, st
     for (unsigned i = 0; !*problem && i < sdp.count; i++) {
         *problem = sdp_read_section(&sdp, i, &section);
         kinds[i] = section.kind;
+        enabled_lines |= (uint32_t)(section.rtp.port != 0) << i;
 
         uint8_t before = i < base->count ? base->tracks[i] : NO_TRACK;
         bool stays = before != NO_TRACK && session->tracks[before].kind == section.kind;
@@ -104,7 +107,10 @@ int description_take(struct session *session, const struct description *base, st
     for (unsigned i = 0; i < sdp.count; i++) {
         if (out->tracks[i] == NO_TRACK)
             out->tracks[i] = find_track(session, base, out, kinds[i]);
-        if (out->tracks[i] == NO_TRACK && out->is_offer) {
+        if (out->tracks[i] != NO_TRACK) {
+            out->enabled |= (enabled_lines >> i & 1) << out->tracks[i];
+        } else if (out->is_offer) {
+            session->track_count = track_count;
             *problem = "Too Many Kinds of Media in Session";
             return -EINVAL;
         }
@@ -137,14 +143,21 @@ int description_publish(struct side *side, struct text *body, const struct kedge
     return error;
 }
 
+bool side_is_live(const struct side *side, unsigned track)
+{
+    return (side->ours.text ? side->ours.enabled & side->peer.enabled : side->offer.enabled) >>
+               track &
+           1;
+}
+
 void side_view(const struct side *side, unsigned track, struct view *out)
 {
     bool is_agreed = side->ours.text;
     const struct description *peer = is_agreed ? &side->peer : &side->offer;
     const struct description *ours = is_agreed ? &side->ours : &side->offer;
 
-    out->is_live = description_read(peer, track, &out->peer) && out->peer.rtp.port != 0 &&
-                   description_read(ours, track, &out->ours) && out->ours.rtp.port != 0;
+    out->is_live = side_is_live(side, track) && description_read(peer, track, &out->peer) &&
+                   description_read(ours, track, &out->ours);
     out->is_anchored = out->is_live && ours->anchored >> track & 1;
     out->has_peer = is_agreed || side->offerer == SESSION_THEIR_OFFER;
     if (!out->is_live)
@@ -152,13 +165,20 @@ void side_view(const struct side *side, unsigned track, struct view *out)
     if (!out->has_peer)
         out->peer.direction = sdp_reverse(out->ours.direction);
     if (!peer->is_offer)
-        sdp_inherit(&out->peer, &out->ours);
+        sdp_reconcile(&out->peer, &out->ours);
+    else if (is_agreed)
+        sdp_reconcile(&out->ours, &out->peer);
 }
 
 bool view_agrees(const struct view *view, const struct sdp_format *format)
 {
-    const struct sdp_format *same_type = sdp_find_type(&view->ours, format->type);
+    return codec_is_listed(&view->ours, format);
+}
 
-    return codec_find(&view->ours, format) ||
-           (same_type && span_equal(same_type->name, format->name));
+const struct sdp_format *view_limit(const struct view *view, const struct sdp_format *format)
+{
+    const struct sdp_format *told = codec_find(&view->ours, format);
+
+    return told && codec_mode_set(format).size == 0 && codec_mode_set(told).size > 0 ? told
+                                                                                     : format;
 }

@@ -39,19 +39,23 @@ int description_take(struct session *session, const struct description *base, st
 int description_publish(struct side *side, struct text *body, const struct kedge_ip *ip,
                         struct description *out);
 
-/* What is agreed, or else what has been offered. */
+/* These two tell what is agreed, or else what has been offered. */
+bool side_is_live(const struct side *side, unsigned track);
 void side_view(const struct side *side, unsigned track, struct view *out);
 
 /* Whether the peer of `view` has agreed to `format`, which is one of its own. */
 bool view_agrees(const struct view *view, const struct sdp_format *format);
 
+/* `format`, or what we said of it if only that limits its modes: a limit binds both ways. */
+const struct sdp_format *view_limit(const struct view *view, const struct sdp_format *format);
+
 /* numbers.c */
 
-/* Remembers the meaning of the dynamic audio types in `section`. */
-void numbers_bind(struct side *side, const struct sdp_section *section);
+/* Remembers the meaning of the dynamic audio types in a peer's `section`. */
+void numbers_bind(struct side *side, const struct sdp_section *section, bool is_offer);
 
 /* Gives each choice the type that its codec has had on this side, or else a free one. */
-void numbers_assign(struct side *side, struct sdp_plan *plan);
+void numbers_assign(struct side *side, const struct view *view, struct sdp_plan *plan);
 
 /* streams.c */
 
@@ -63,8 +67,19 @@ int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_
                         const struct kedge_ip *peer, struct kedge_endpoint *at);
 bool streams_have_port(const struct session *session, unsigned track, enum kedge_leg_id leg);
 
+/* Whether `leg` has a port on `track` that will do for `peer`. Any will do for one on hold. */
+bool streams_reach(const struct session *session, unsigned track, enum kedge_leg_id leg,
+                   const struct kedge_ip *peer);
+
 /* Brings the fast path in line with the descriptions. */
 void streams_update(struct session *session);
 
-/* The track that carries the speech, or NO_TRACK. */
+/* How much a track matters: most if the PSAP has it, then if it is audio, then if it is anchored.
+ */
+unsigned streams_rank(const struct session *session, unsigned track);
+
+/* The track by which the call is judged: the speech, if there is any. */
+unsigned streams_leading_track(const struct session *session);
+
+/* The audio track that matters most, or NO_TRACK. */
 unsigned streams_speech_track(const struct session *session);

@@ -4,27 +4,39 @@
 #include "sdp/codec.h"
 #include "session/side.h"
 
-unsigned streams_speech_track(const struct session *session)
+unsigned streams_rank(const struct session *session, unsigned track)
 {
-    unsigned found = NO_TRACK;
+    return 4U * side_is_live(&session->sides[KEDGE_LEG_REMOTE], track) +
+           2U * (session->tracks[track].kind == SDP_AUDIO) +
+           (session->tracks[track].stream != NULL);
+}
 
-    for (unsigned i = 0; i < session->track_count; i++) {
-        const struct track *track = &session->tracks[i];
+unsigned streams_leading_track(const struct session *session)
+{
+    unsigned found = 0;
 
-        if (track->kind == SDP_AUDIO && track->stream)
-            return i;
-        if (track->kind == SDP_AUDIO && found == NO_TRACK)
+    for (unsigned i = 1; i < session->track_count; i++) {
+        if (streams_rank(session, i) > streams_rank(session, found))
             found = i;
     }
     return found;
 }
 
-/* A call with no speech, such as one of text alone, is judged by its first track. */
+unsigned streams_speech_track(const struct session *session)
+{
+    unsigned found = NO_TRACK;
+
+    for (unsigned i = 0; i < session->track_count; i++) {
+        if (session->tracks[i].kind == SDP_AUDIO &&
+            (found == NO_TRACK || streams_rank(session, i) > streams_rank(session, found)))
+            found = i;
+    }
+    return found;
+}
+
 static bool leads(const struct track *track)
 {
-    unsigned speech = streams_speech_track(track->session);
-
-    return track == &track->session->tracks[speech == NO_TRACK ? 0 : speech];
+    return track == &track->session->tracks[streams_leading_track(track->session)];
 }
 
 static void on_settled(void *owner)
@@ -57,6 +69,27 @@ bool streams_have_port(const struct session *session, unsigned track, enum kedge
     return stream && media_stream_state(stream)->legs[leg].port != 0;
 }
 
+/* 0.0.0.0 or ::, as opposed to a host name. */
+static bool names_nobody(const struct kedge_ip *ip)
+{
+    return ip->family != AF_UNSPEC && kedge_ip_is_unspecified(ip);
+}
+
+bool streams_reach(const struct session *session, unsigned track, enum kedge_leg_id leg,
+                   const struct kedge_ip *peer)
+{
+    return streams_have_port(session, track, leg) &&
+           (names_nobody(peer) || media_stream_reaches(session->tracks[track].stream, leg, peer));
+}
+
+/* The PSAP already knows its port of this track. */
+static bool is_for_transfer(const struct session *session, unsigned track, enum kedge_leg_id leg)
+{
+    const struct side *remote = &session->sides[KEDGE_LEG_REMOTE];
+
+    return leg != KEDGE_LEG_REMOTE && remote->origin.version > 0 && side_is_live(remote, track);
+}
+
 int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_id leg,
                         const struct kedge_ip *peer, struct kedge_endpoint *at)
 {
@@ -71,9 +104,9 @@ int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_
     else if (!has_port && !media_is_up(session->media))
         error = -ENETDOWN;
 
-    /* A peer that moves to the other family needs a port there. */
-    if (!error && (!has_port || (peer && peer->family != media_stream_address(*stream, leg)->family))) {
-        struct media_need need = {.for_transfer = session->sides[KEDGE_LEG_REMOTE].origin.version > 0};
+    /* A peer that moves to another family or network needs a port there. */
+    if (!error && (!has_port || (peer && !streams_reach(session, track, leg, peer)))) {
+        struct media_need need = {.for_transfer = is_for_transfer(session, track, leg)};
 
         if (peer)
             need.peer = *peer;
@@ -88,10 +121,29 @@ int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_
 
 static uint8_t type_toward(const struct view *view, const struct sdp_format *format)
 {
-    const struct sdp_format *found =
-        view->is_anchored && view->has_peer ? codec_find(&view->peer, format) : NULL;
+    if (!view->is_anchored || !view->has_peer)
+        return KEDGE_TYPE_NONE;
 
+    const struct sdp_format *found = codec_find(&view->peer, format);
+    /* Text and video cannot be renumbered, so the peer gets what it would get with no anchor. */
+    if (!found && view->peer.kind != SDP_AUDIO && codec_is_listed(&view->peer, format))
+        found = codec_find(&view->ours, format);
     return found && view_agrees(view, found) ? found->type : KEDGE_TYPE_NONE;
+}
+
+/* Events are listed last, and in a full table are worth more than the least preferred codec. */
+static void store_format(struct kedge_leg *leg, const struct kedge_format *entry)
+{
+    if (leg->format_count < KEDGE_MAX_FORMATS) {
+        leg->formats[leg->format_count++] = *entry;
+        return;
+    }
+    for (unsigned i = KEDGE_MAX_FORMATS - 1; entry->kind == KEDGE_FORMAT_EVENT && i > 0; i--) {
+        if (leg->formats[i].kind != KEDGE_FORMAT_EVENT) {
+            leg->formats[i] = *entry;
+            return;
+        }
+    }
 }
 
 static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[],
@@ -114,9 +166,8 @@ static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct
         entry.out_type[0] = type_toward(&views[KEDGE_LEG_REMOTE], format);
     for (unsigned i = 0; id == KEDGE_LEG_REMOTE && i < KEDGE_ACCESS_LEGS; i++)
         entry.out_type[i] = type_toward(&views[i], format);
-    if (leg->format_count < KEDGE_MAX_FORMATS &&
-        (entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE))
-        leg->formats[leg->format_count++] = entry;
+    if (entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE)
+        store_format(leg, &entry);
 }
 
 /* A peer should send under our numbers (RFC 3264 5.1), but some use their own. */
@@ -125,7 +176,7 @@ static void list_formats(struct kedge_leg *leg, enum kedge_leg_id id, const stru
     const struct view *view = &views[id];
 
     for (unsigned i = 0; i < view->ours.format_count; i++) {
-        if (codec_find(&view->peer, &view->ours.formats[i]))
+        if (codec_is_listed(&view->peer, &view->ours.formats[i]))
             add_format(leg, id, views, &view->ours.formats[i]);
     }
     for (unsigned i = 0; i < view->peer.format_count; i++) {
@@ -142,13 +193,16 @@ static void describe_leg(struct media_stream *stream, enum kedge_leg_id id,
 
     leg->flags = 0;
     leg->format_count = 0;
-    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer ||
-        peer->rtp.ip.family != media_stream_address(stream, id)->family)
+    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer)
+        return;
+
+    bool is_unspecified = names_nobody(&peer->rtp.ip);
+    if (!is_unspecified && peer->rtp.ip.family != media_stream_address(stream, id)->family)
         return;
 
     bool muxes = peer->rtcp_mux && views[id].ours.rtcp_mux;
     /* On hold by 0.0.0.0, the peer may go on sending from where it was. */
-    if (!kedge_ip_is_unspecified(&peer->rtp.ip)) {
+    if (!is_unspecified) {
         leg->rtp_peer = peer->rtp;
         leg->rtcp_peer = muxes ? peer->rtp : peer->rtcp;
         leg->flags |= peer->rtcp_off || leg->rtcp_peer.port == 0 ? 0 : KEDGE_LEG_RTCP;

@@ -3,11 +3,17 @@ stand_in = executable('stand-in', 'stand_in.c', dependencies: control)
 control_tests = executable('test-control',
     'media_rig.c',
     'scratch.c',
+    'session_rig.c',
     'test_body.c',
     'test_config.c',
     'test_identity.c',
     'test_media.c',
     'test_media_ports.c',
+    'test_sdp.c',
+    'test_session.c',
+    'test_session_formats.c',
+    'test_session_lines.c',
+    'test_session_transfer.c',
     'test_span.c',
     'test_supervisor.c',
     'test_util.c',
@@ -16,7 +22,7 @@ control_tests = executable('test-control',
         '-DSTAND_IN_PROGRAM="@0@"'.format(stand_in.full_path()),
         '-DKEDGE_SOURCE="@0@"'.format(meson.project_source_root()),
     ],
-    dependencies: [control, criterion])
+    dependencies: [signalling, criterion])
 # Criterion overlooks a leak in a test's process unless the report ends in an abort.
 leaks_fail = {'ASAN_OPTIONS': 'abort_on_error=1'}
 test('control', control_tests, depends: [kedge, stand_in], env: leaks_fail, timeout: 300)

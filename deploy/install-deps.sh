@@ -6,7 +6,8 @@ declare -A groups=(
     [build]="gcc libc6-dev meson ninja-build pkgconf libdpdk-dev librte-mempool-ring23
              librte-net-af-packet23 librte-net-af-xdp23 libsofia-sip-ua-dev libinih-dev"
     [demo]="python3 iproute2 util-linux sip-tester espeak-ng sox"
-    [test]="libcriterion-dev python3-pytest python3-pytest-xdist"
+    [test]="libcriterion-dev python3-pytest python3-pytest-xdist openssl dnsmasq-base tshark
+            kamailio kamailio-tls-modules baresip-core"
     [lint]="git clang-format clang-tidy shellcheck flake8 mypy"
     [bench]="python3 python3-matplotlib iproute2 util-linux ethtool nftables sip-tester
              rtpengine-daemon kamailio"

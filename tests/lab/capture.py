@@ -3,10 +3,16 @@ import socket
 import struct
 
 from . import sip
-from .network import SIP_PORT
+from .network import MEDIA_NET, SIP_PORT
 from .packet import TCP, UDP, Packet
 
 _ETH_P_ALL, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SOL_PACKET, _PACKET_STATISTICS = 3, 33, 35, 263, 6
+
+
+def _is_media(packet):
+    """Parties whose media is not anchored reach each other over loopback."""
+    return packet.protocol == UDP and (packet.link == "rtp0"
+                                       or packet.destination[0].startswith(MEDIA_NET))
 
 
 class Capture:
@@ -33,7 +39,7 @@ class Capture:
             is_sip = (packet.protocol in (UDP, TCP) and link != "rtp0"
                       and SIP_PORT in (packet.source[1], packet.destination[1]))
             # Loopback shows each frame twice, and also carries the lab's cues to SIPp.
-            if link != "lo" or (is_sip and inbound):
+            if link != "lo" or (inbound and (is_sip or _is_media(packet))):
                 self.packets.append(packet)
                 if is_sip:
                     self._read_sip(packet)
@@ -51,9 +57,8 @@ class Capture:
             self.messages += (sip.Message(message, packet) for message in whole)
 
     def media(self, source=None, destination=None):
-        """The UDP packets of the media link from and to the given (ip, port)."""
-        return [packet for packet in self.packets
-                if packet.link == "rtp0" and packet.protocol == UDP
+        """The UDP packets between media addresses, from and to the given (ip, port)."""
+        return [packet for packet in self.packets if _is_media(packet)
                 and source in (None, packet.source) and destination in (None, packet.destination)]
 
     def missed(self):

@@ -3,6 +3,9 @@ from collections import namedtuple
 
 Exchange = namedtuple("Exchange", "invite answer")
 
+HANDOVER_CANCELLED = 'Reason: SIP;cause=487;text="handover cancelled"'
+BEARER_LOST, CLEARED = "Reason: SIP;cause=503", "Reason: Q.850;cause=31"
+
 
 def dial(phone, psap, *headers, **options):
     """The phone's INVITE reaches the PSAP. Returns it as the PSAP got it."""
@@ -77,3 +80,91 @@ def hang_up(party, *others, headers=()):
     party.send("BYE", *headers)
     party.expect(200)
     return [released(other) for other in others]
+
+
+def relay(sender, receiver, method, *headers, **content):
+    """A request inside the dialog, and its 200, go end to end. Returns it as it arrived."""
+    sender.send(method, *headers, **content)
+    request = receiver.expect(method)
+    receiver.reply(200)
+    sender.expect(200)
+    return request
+
+
+def renegotiate(offerer, answerer, offer=None, answer=None, method="INVITE", headers=()):
+    """An offer and its answer go end to end. Returns each as it arrived."""
+    offerer.send(method, *headers, body=offer or offerer.sdp())
+    request = answerer.expect(method)
+    answerer.reply(200, body=answer or answerer.sdp())
+    if method == "INVITE":
+        answerer.expect("ACK")
+    response = offerer.expect(200)
+    if method == "INVITE":
+        offerer.ack()
+    return Exchange(request, response)
+
+
+def ring(phone, psap, status=180, **options):
+    """A provisional response reaches the phone. Returns it."""
+    psap.reply(status, **options)
+    return phone.expect(status)
+
+
+def ring_reliably(phone, psap, status, rseq, **options):
+    """As ring(), with a PRACK that goes end to end."""
+    psap.reply(status, "Require: 100rel", f"RSeq: {rseq}", **options)
+    response = phone.expect(status)
+    phone.prack(response)
+    psap.expect("PRACK")
+    psap.reply(200)
+    phone.expect(200)
+    return response
+
+
+def rejected(party, status):
+    """The party's open INVITE fails. Returns the response."""
+    response = party.expect(status, "INVITE")
+    party.ack()
+    return response
+
+
+def cancel(party, *headers):
+    party.cancel(*headers)
+    party.expect(200, "CANCEL")
+    rejected(party, 487)
+
+
+def cancelled(party):
+    """The party's open INVITE is cancelled. Returns the CANCEL."""
+    request = party.expect("CANCEL")
+    party.reply(200)
+    party.reply(487)
+    party.expect("ACK")
+    return request
+
+
+def decline(party, status, *headers):
+    party.reply(status, *headers)
+    party.expect("ACK")
+
+
+def move(old, new, psap, *headers, **options):
+    """A whole transfer, with the old leg ended by its party. Speech is checked at each stage."""
+    answer = take_over(new, *headers, **options)
+    update = accept_update(psap)
+    old.say(psap)
+    psap.say(old, new)
+    new.say(psap)
+    hang_up(old)
+    converse(new, psap)
+    return Exchange(update, answer)
+
+
+def return_to(phone, psap, method="INVITE", reason=HANDOVER_CANCELLED, waits_for_psap=False):
+    """The phone takes the call back after a cancelled handover. Returns the PSAP's re-INVITE."""
+    phone.send(method, reason, body=phone.sdp())
+    update = accept_update(psap) if waits_for_psap else None
+    phone.expect(200)
+    if method == "INVITE":
+        phone.ack()
+    return update or accept_update(psap)

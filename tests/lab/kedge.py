@@ -2,13 +2,15 @@
 import contextlib
 import os
 import re
+import shlex
+import shutil
 import signal
 from pathlib import Path
 
-from .network import GATEWAY, KEDGE_MEDIA, KEDGE_SIP, SIP_NET, SIP_PORT, host_port, spawn
+from .network import GATEWAY, KEDGE_MEDIA, KEDGE_SIP, SIP_NET, host_port, spawn
 
 E_STN_SR = "+15550109110"
-NEXT_HOP_HOST, PROBE_HOST = 30, 9
+NEXT_HOP_HOST = 30
 CHILDREN = {"kedge-control", "kedge-media"}
 IDLE = {"calls": 0, "streams": 0, "ports": 0}
 
@@ -27,7 +29,9 @@ _SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
 class Kedge:
     def __init__(self, lab, program):
         self._lab, self._program = lab, program
-        self._process, self._children, self._probes = None, {}, 0
+        self._process, self._children = None, {}
+        self._names = CHILDREN
+        self.etc = {}  # The files of /etc that Kedge sees in place of the machine's, by name.
         self._log = lab.folder / "kedge.log"
         self._log.touch()
         self.config = lab.folder / "kedge.conf"
@@ -43,14 +47,23 @@ class Kedge:
         for name, keys in sections.items():
             name = "port media" if name == "port" else name
             merged[name] = {**merged.get(name, {}), **keys}
+        anchors = merged["media"].get("anchor") != "off"
+        self._names = CHILDREN if anchors else {"kedge-control"}
         self.config.write_text("".join(
             f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items()
                                     if value is not None) for name, keys in merged.items()))
 
     def _spawn(self, arguments, output):
         environment = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1"}
+        command = [self._program, *arguments]
+        for name, text in self.etc.items():
+            path = self._lab.folder / name
+            path.write_text(text)
+            command = ["unshare", "--mount", "sh", "-c",
+                       f'mount --bind {shlex.quote(str(path))} /etc/{name} && exec "$@"', "sh",
+                       *command]
         with self._lab.network.kedge_side():
-            return spawn([self._program, *arguments], output, env=environment)
+            return spawn(command, output, env=environment)
 
     def run(self, *arguments):
         """Runs kedge to its end, and returns its exit status and what it printed."""
@@ -70,25 +83,9 @@ class Kedge:
         self._await_ready()
 
     def _await_ready(self):
-        self._lab.wait(lambda: self.options() == 200, "OPTIONS gets no 200")
+        self._lab.wait(lambda: self._lab.options(KEDGE_SIP) == 200, "OPTIONS gets no 200")
         self._children = self.children()
-        assert set(self._children) == CHILDREN
-
-    def options(self):
-        """Sends an OPTIONS, and returns its status, or None if none comes soon."""
-        ip = self._lab.network.address(SIP_NET, PROBE_HOST)
-        self._probes += 1
-        call_id = f"probe-{self._probes}"
-        self._lab.udp((ip, SIP_PORT)).sendto("\r\n".join([
-            f"OPTIONS sip:{KEDGE_SIP} SIP/2.0", f"Via: SIP/2.0/UDP {ip};branch=z9hG4bK-{call_id}",
-            f"From: <sip:probe@{ip}>;tag=probe", f"To: <sip:{KEDGE_SIP}>", f"Call-ID: {call_id}",
-            "CSeq: 1 OPTIONS", "Max-Forwards: 70", "Content-Length: 0", "", ""]).encode(),
-            (KEDGE_SIP, SIP_PORT))
-        # Only an answer to this very probe counts: an earlier one may be from a dead process.
-        return self._lab.poll(lambda: next((
-            message.status for message in self._lab.capture.messages
-            if message.status and message.header("Call-ID") == call_id), None),
-            min(0.02 * self._probes, 1))
+        assert set(self._children) == self._names
 
     def log(self):
         return self._log.read_text(errors="replace")
@@ -143,6 +140,16 @@ class Kedge:
         self._await_ready()
         assert self._children == {**before, name: self._children[name]}
 
+    def start_without_media(self):
+        """Starts a copy of Kedge, and takes its kedge-media away for good."""
+        copies = {name: shutil.copy(Path(self._program).with_name(name), self._lab.folder)
+                  for name in ("kedge", *CHILDREN)}
+        self._program = copies["kedge"]
+        self.start()
+        os.unlink(copies["kedge-media"])
+        os.kill(self._children.pop("kedge-media"), signal.SIGKILL)
+        self._lab.wait(lambda: "kedge-media keeps dying" in self.log(), "its end goes unnoticed")
+
     def exit_status(self):
         """None unless kedge has exited of its own accord."""
         return self._process and self._process.poll()
@@ -163,7 +170,7 @@ class Kedge:
         """Nothing leaked, nothing crashed, and SIGTERM ends it cleanly."""
         if self._process:
             self.await_status(**IDLE)
-            assert self.children() == self._children, "a child was restarted"
+            assert self._children.items() <= self.children().items(), "a child was restarted"
             assert self.stop() == 0, "kedge did not exit cleanly on SIGTERM"
         assert not _SANITIZER_REPORT.search(self.log()), "a sanitizer reported an error"
 

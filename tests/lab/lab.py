@@ -7,14 +7,16 @@ from pathlib import Path
 
 from .capture import Capture
 from .kedge import E_STN_SR, NEXT_HOP_HOST, Kedge
-from .network import (KEDGE_MEDIA, KEDGE_MEDIA6, MEDIA_NET, SIP_NET, Network, bound_socket,
-                      mac_address)
+from .network import (KEDGE_MEDIA, KEDGE_MEDIA6, MEDIA_NET, SIP_NET, SIP_PORT, Network,
+                      bound_socket, mac_address)
 from .packet import IPV4, ethernet, write_pcap
 from .party import Party
+from .sip import options_request
 
 IMEI = "urn:gsma:imei:00440112-345678-0"
 PATIENCE_S = 20  # Only a test that fails ever waits this long.
 _POLL_S = 0.002
+_PROBE_HOST = 9
 
 
 def imei(serial):
@@ -27,13 +29,15 @@ class Lab:
 
     def __init__(self, program, folder):
         self.folder, self.parties = Path(folder), []
-        self._steps, self._sockets, self._on_stage = [], {}, []
+        self._steps, self._sockets, self._on_stage, self._probes = [], {}, [], 0
+        self.other_media = set()  # The addresses in the SDP of programs that are no Party.
         self._cleanup = contextlib.ExitStack()
-        self.network = self._own(Network())
-        self.capture = self._own(Capture())
-        self.kedge = self._own(Kedge(self, program))
+        self.network = self.own(Network())
+        self.capture = self.own(Capture())
+        self.kedge = self.own(Kedge(self, program))
 
-    def _own(self, thing):
+    def own(self, thing):
+        """Closes `thing` when the lab closes."""
         self._cleanup.callback(thing.close)
         return thing
 
@@ -66,15 +70,31 @@ class Lab:
         host = NEXT_HOP_HOST if name == "psap" else 100 + len(self.parties)
         party = Party(self, name, self.network.address(net, host),
                       self.network.address(media_net, host), **options)
-        self._own(party.sipp)
+        self.own(party.sipp)
         self.parties.append(party)
         return party
 
     def udp(self, address):
         """The lab's socket at (ip, port)."""
         if address not in self._sockets:
-            self._sockets[address] = self._own(bound_socket(address))
+            self._sockets[address] = self.own(bound_socket(address))
         return self._sockets[address]
+
+    @property
+    def probe_ip(self):
+        return self.network.address(SIP_NET, _PROBE_HOST)
+
+    def options(self, ip):
+        """Sends an OPTIONS, and returns its status, or None if none comes soon."""
+        self._probes += 1
+        call_id = f"probe-{self._probes}"
+        self.udp((self.probe_ip, SIP_PORT)).sendto(options_request(self.probe_ip, ip, call_id),
+                                                   (ip, SIP_PORT))
+        # Only an answer to this very probe counts: an earlier one may be from a dead process.
+        return self.poll(lambda: next((
+            message.status for message in self.capture.messages
+            if message.status and message.header("Call-ID") == call_id), None),
+            min(0.02 * self._probes, 1))
 
     def then(self, description):
         """A decorator that makes a function the next step of the flow."""
@@ -88,9 +108,18 @@ class Lab:
         """Step: waits for a condition."""
         self.then(description)(lambda: self.wait(condition, "that does not happen"))
 
+    def outlast(self, seconds):
+        """Step: lets a timer of Kedge's run out, where the test is that nothing comes of it."""
+        self.then(f"{seconds} s pass")(lambda: self.poll(lambda: False, seconds))
+
     def expect_status(self, **wanted):
         """Step: waits until Kedge reports so many calls, streams or ports."""
         self.then(f"the status is {wanted}")(lambda: self.kedge.await_status(**wanted))
+
+    def sent_by(self, party, method):
+        """The party's first request of this method, as captured."""
+        return next(message for message in self.capture.messages if not message.status
+                    and (message.packet.source[0], message.method) == (party.ip, method))
 
     def inject(self, payload, ethertype=IPV4, destination=None):
         """Puts a frame on the media link. It goes to Kedge's MAC address unless told otherwise."""
@@ -159,12 +188,13 @@ class Lab:
         self.capture.read()
         assert self.capture.missed() == 0, "the capture is incomplete"
         for party in self.parties:
-            assert not party.unclaimed(), f"{party} got a message that no step expects"
+            party.verify()
         self.verify_media()
 
     def verify_media(self):
-        streams = [stream for party in self.parties for stream in party.streams.values()]
+        streams = [stream for party in self.parties for stream in party.all_streams]
         known = {address for stream in streams for address in (stream.address, stream.rtcp_address)}
+        known |= self.other_media
         for packet in self.capture.packets:
             if packet.protocol and packet.source[0] in (KEDGE_MEDIA, KEDGE_MEDIA6):
                 assert packet.checksums_right, f"a checksum is wrong in {packet}"

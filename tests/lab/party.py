@@ -31,10 +31,10 @@ class Party:
     """Before its first step, any of its public attributes may be changed."""
 
     def __init__(self, lab, name, ip, media_ip, transport="udp", uri=None, identity=None,
-                 instance=None, headers=(), codecs=PCMA):
+                 instance=None, headers=(), codecs=PCMA, remote=None):
         self.lab, self.name, self.ip, self.media_ip = lab, name, ip, media_ip
         self.transport, self.uri, self.headers = transport, uri, list(headers)
-        self.remote = KEDGE_SIP6 if ":" in ip else KEDGE_SIP
+        self.remote = remote or (KEDGE_SIP6 if ":" in ip else KEDGE_SIP)
         self.route = f"<sip:{host_port(ip)};transport={transport};lr>"
         self.contact = f"<sip:{name}@{host_port(ip)};transport={transport}>"
         if instance:
@@ -42,21 +42,29 @@ class Party:
         self.spell = str  # Rewrites the text of each message, to send it sloppily.
         self.dialog = Dialog(f"{name}@lab", f"<{identity}>;tag={name}") if uri else Dialog()
         self.sipp = Sipp(lab.folder, name)
-        self.cseq, self.streams = 0, {}
-        self.audio = self.add_stream("audio", codecs)
-        self.say = self.audio.say
-        self.plays = self._started = False
+        self.cseq, self.streams, self.all_streams = 0, {}, []
+        self.add_stream("audio", codecs)
+        self.plays = self._started = self._gone = False
         self._sent, self._unanswered, self._claimed, self._descriptions = [], [], 0, []
 
     def add_stream(self, kind, codecs):
-        address = self.media_ip, 6000 + 10 * len(self.streams)
-        self.streams[kind] = Stream(self, kind, address, codecs)
+        """A new m-line. A second one of a kind takes the first one's place, on another port."""
+        address = self.media_ip, 6000 + 10 * len(self.all_streams)
+        self.streams[kind] = Stream(self, kind, address, codecs, renewed=kind in self.streams)
+        self.all_streams.append(self.streams[kind])
         return self.streams[kind]
 
-    def sdp(self, *audio_lines):
+    @property
+    def audio(self):
+        return self.streams["audio"]
+
+    def say(self, *listeners, **options):
+        self.audio.say(*listeners, **options)
+
+    def sdp(self, *audio_lines, connection=None):
         """The party's streams as SDP, with a version that rises whenever the rest changes."""
         address = f"IN IP{6 if ':' in self.media_ip else 4} {self.media_ip}"
-        lines = ["s=-", f"c={address}", "t=0 0"]
+        lines = ["s=-", f"c={connection or address}", "t=0 0"]
         for stream in self.streams.values():
             lines += stream.sdp_lines() + list(audio_lines if stream is self.audio else ())
         if self._descriptions[-1:] != [lines]:
@@ -72,8 +80,8 @@ class Party:
     def send(self, method, *headers, to=None, **content):
         """Step: a request, which goes to the party's `uri` if it is its first.
 
-        A header may be a function that returns the line when the step runs. A `body` of text is
-        sent with CRLF line ends and one of bytes as it is; `content_type` defaults to SDP.
+        A header, or the `uri`, may be a function that gives it when the step runs. A `body` of text
+        is sent with CRLF line ends and one of bytes as it is; `content_type` defaults to SDP.
         """
         self.cseq += 1
         request = Request(method, self.cseq, f"z9hG4bK-{self}-{self.cseq}")
@@ -81,8 +89,11 @@ class Party:
             return self._request(request, self._in_dialog, headers, content)
         headers = [*self.headers, *headers]
         routes = [header for header in headers if str(header).startswith("Route:")]
-        lines = [f"From: {self.dialog.local}", f"To: {to or f'<{self.uri}>'}", *routes]
-        return self._request(request, lambda: (self.uri, lines),
+
+        def initial():
+            uri = self.uri() if callable(self.uri) else self.uri
+            return uri, [f"From: {self.dialog.local}", f"To: {to or f'<{uri}>'}", *routes]
+        return self._request(request, initial,
                              [header for header in headers if header not in routes], content)
 
     def prack(self, response, *headers, **content):
@@ -103,8 +114,9 @@ class Party:
         request = Request("ACK", invite.cseq, invite.branch)
         return self._request(request, as_the_invite, headers, content)
 
-    def cancel(self, *headers):
-        invite = self._latest("INVITE", answered=False)
+    def cancel(self, *headers, request=None):
+        """Step: cancels the open INVITE, or the one in `request`."""
+        invite = request or self._latest("INVITE", answered=False)
         request = Request("CANCEL", invite.cseq, invite.branch)
         return self._request(request, lambda: (invite.uri, invite.lines), headers, {})
 
@@ -154,6 +166,21 @@ class Party:
         self.plays = True
         self._cue(f"{self} plays {pcap.name}", self.sipp.play(pcap), lambda: (None, ()))
 
+    def vanish(self):
+        """From here on the party answers nothing, and what it is sent needs no step."""
+        self._gone = True
+
+    def verify(self):
+        assert self._gone or not self.unclaimed(), \
+            f"{self} got a message that no step expects: {self.unclaimed()}"
+        # RFC 3264 section 8: of two different SDPs, the later has the next version and new lines.
+        distinct = list({message.sdp.text: message.sdp for message in self.received()
+                         if message.sdp}.values())
+        for old, new in zip(distinct, distinct[1:]):
+            assert ((new.session_id, new.version) == (old.session_id, old.version + 1)
+                    and new.without_origin != old.without_origin), \
+                f"the o= line does not follow the changes in the SDP that {self} got"
+
     def received(self):
         """Every SIP message that has reached the party, with repeats."""
         return [message for message in self.lab.capture.messages
@@ -175,7 +202,7 @@ class Party:
         self._started = True
         # SIPp always binds a media port. It gets the party's own only if it is to play from it.
         media = self.audio.address if self.plays else (self.ip, 7000)
-        for stream in self.streams.values():
+        for stream in self.all_streams:
             if stream.address != media:
                 stream.bind()
         self.sipp.start(self.ip, self.transport, self.dialog.call_id, self.remote, media)
@@ -183,9 +210,11 @@ class Party:
     def _learn(self, message):
         self.dialog.learn(message)
         sdp = message.sdp
-        for stream in self.streams.values():
-            if sdp and sdp.find(stream.kind):
-                stream.peer = sdp.find(stream.kind).address
+        for stream in self.all_streams:
+            media = sdp and sdp.find(stream.kind)
+            # A line that is held or disabled leaves the old address, to test that it is shut.
+            if media and media.address[1] and media.address[0] != "0.0.0.0":
+                stream.peer = media.address
 
     def _latest(self, method, answered):
         return next(request for request in reversed(self._sent) if request.method != "ACK"

@@ -2,7 +2,13 @@
 import re
 from collections import namedtuple
 
-Media = namedtuple("Media", "kind address formats lines")
+_DIRECTIONS = "a=sendrecv", "a=sendonly", "a=recvonly", "a=inactive"
+
+
+class Media(namedtuple("Media", "kind address formats lines")):
+    @property
+    def direction(self):
+        return next((line[2:] for line in self.lines if line in _DIRECTIONS), "sendrecv")
 
 
 class Sdp:
@@ -18,6 +24,7 @@ class Sdp:
             kind, port, _, *formats = section.splitlines()[0][2:].split()
             ip = re.search(r"^c=IN IP[46] (\S+)", section + "\n" + session, re.MULTILINE)
             self.media.append(Media(kind, (ip and ip[1], int(port)), formats, section.splitlines()))
+        self.without_origin = [line for line in self.lines if not line.startswith("o=")]
 
     def find(self, kind):
         return next((media for media in self.media if media.kind == kind), None)

@@ -3,6 +3,13 @@ import re
 
 from .sdp import Sdp
 
+LOCATION = "application/pidf+xml", """<?xml version="1.0" encoding="UTF-8"?>
+<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="pres:caller@example.net">
+ <tuple id="a"><status><geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>
+  <civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"><RD>Hafenstraße</RD>
+  </civicAddress></location-info><usage-rules/></geopriv></status></tuple>
+</presence>""".encode()
+
 _COMPACT = {"c": "content-type", "f": "from", "i": "call-id", "k": "supported",
             "l": "content-length", "m": "contact", "t": "to", "v": "via", "x": "session-expires"}
 
@@ -111,3 +118,22 @@ class Dialog:
             to = self.local = f"{to};tag={tag}"
         return [f"{name}: {value}" for name in ("Via", "Record-Route", "From", "CSeq")
                 for value in request.headers(name)] + [f"To: {to}"]
+
+
+def multipart(*parts):
+    """The arguments that send a multipart body. A part is SDP, or (content type, bytes)."""
+    body = b""
+    for number, part in enumerate(parts):
+        kind, data = part if isinstance(part, tuple) else (
+            "application/sdp", (part + "\n").replace("\n", "\r\n").encode())
+        body += (f"--a b\r\nContent-Type: {kind}\r\nContent-ID: <part{number}@lab>\r\n\r\n".encode()
+                 + data + b"\r\n")
+    return {"content_type": 'multipart/mixed; boundary="a b"', "body": body + b"--a b--\r\n"}
+
+
+def options_request(source, destination, call_id, transport="UDP"):
+    return "\r\n".join([
+        f"OPTIONS sip:{destination} SIP/2.0",
+        f"Via: SIP/2.0/{transport} {source};branch=z9hG4bK-{call_id}",
+        f"From: <sip:probe@{source}>;tag=probe", f"To: <sip:{destination}>", f"Call-ID: {call_id}",
+        "CSeq: 1 OPTIONS", "Max-Forwards: 70", "Content-Length: 0", "", ""]).encode()

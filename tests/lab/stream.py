@@ -10,6 +10,8 @@ EF = 46
 SPLICE_SLACK_S = 0.2
 
 PCMA = {8: "PCMA/8000", 101: "telephone-event/8000"}
+PCMU = {0: "PCMU/8000", 101: "telephone-event/8000"}
+T140, H264 = {98: "t140/1000"}, {99: "H264/90000"}
 
 Said = namedtuple("Said", "stream source sequence timestamp payload")
 
@@ -17,10 +19,12 @@ Said = namedtuple("Said", "stream source sequence timestamp payload")
 class Stream:
     """Set `ssrc`, `sequence` and `timestamp` between steps to shape what is said next."""
 
-    def __init__(self, party, kind, address, codecs):
+    def __init__(self, party, kind, address, codecs, renewed=False):
         self.party, self.kind, self.address, self.codecs = party, kind, address, codecs
         self.rtcp_address = address[0], address[1] + 1
-        self.ssrc = zlib.crc32(f"{party} {kind}".encode())
+        self.enabled = True  # If not, its m-line has port 0.
+        self._name = f"{party} {kind}" + (f" at {address[1]}" if renewed else "")
+        self.ssrc = zlib.crc32(self._name.encode())
         self.sequence, self.timestamp = self.ssrc % 30000, self.ssrc // 3
         self.peer = None  # Where the latest SDP that the party received says to send.
         self._lab, self._frames_said = party.lab, 0
@@ -38,7 +42,8 @@ class Stream:
         self.clock_rate = int(rtpmap.split("/")[1])
 
     def sdp_lines(self):
-        return [f"m={self.kind} {self.address[1]} RTP/AVP {' '.join(map(str, self.codecs))}",
+        port = self.address[1] if self.enabled else 0
+        return [f"m={self.kind} {port} RTP/AVP {' '.join(map(str, self.codecs))}",
                 *(f"a=rtpmap:{number} {rtpmap}" for number, rtpmap in self.codecs.items())]
 
     def skip(self, frames):
@@ -66,13 +71,14 @@ class Stream:
         packets = [self.next_packet(**fields) for _ in range(count)]
         if dropped:
             return self.send(*(data for _, data in packets), counted=dropped, source=source)
+        streams = [listener.streams[self.kind] for listener in listeners]
 
         @self._lab.then(f"{self} is heard by {', '.join(map(str, listeners))}")
         def _():
             for _, data in packets:
                 self._lab.udp(source or self.address).sendto(data, self.peer)
-            for listener in listeners:
-                listener.streams[self.kind]._await([said for said, _ in packets])
+            for stream in streams:
+                stream._await([said for said, _ in packets])
 
     def send(self, *datagrams, counted, rtcp=False, source=None):
         """Step: sends any bytes to the peer's port, and waits until a counter has taken them."""
@@ -107,12 +113,14 @@ class Stream:
             f"{self} heard other payloads than were meant for it"
         assert [got.packet.source for got in heard] == [peer for _, peer in self._due], \
             f"{self} was sent media from another address than its SDP gave"
+        # What came straight from another party is not Kedge's work.
+        pairs = [(said, got) for (said, _), got in zip(self._due, heard) if got.packet.from_kedge]
+        heard = [got for _, got in pairs]
         ssrcs = {got.ssrc for got in heard} | {report[0].ssrc for report in self.reports()}
         assert len(ssrcs) <= 1, f"{self} saw more than one SSRC"
         for got in heard:
             assert got.packet.dscp == EF or self.kind != "audio", f"{self} got audio not marked EF"
             assert got.payload_type in self.codecs, f"{self} got a payload type it did not list"
-        pairs = [(said, got) for (said, _), got in zip(self._due, heard)]
         for before, after in zip(pairs, pairs[1:]):
             self._verify_step(*before, *after)
 
@@ -137,4 +145,4 @@ class Stream:
                     if not packet.from_kedge and said.payload in packet.payload)
 
     def __repr__(self):
-        return f"{self.party} {self.kind}"
+        return self._name

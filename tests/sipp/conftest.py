@@ -3,6 +3,7 @@ import pytest
 
 pytest.register_assert_rewrite("lab")
 
+from lab.flows import connect, move  # noqa: E402
 from lab.lab import Lab  # noqa: E402
 
 
@@ -14,6 +15,18 @@ def pytest_addoption(parser):
 def lab(request, tmp_path):
     with Lab(request.config.getoption("--kedge"), tmp_path) as made:
         yield made
+
+
+@pytest.fixture(params=["before a transfer", "after a transfer"])
+def legs(lab, request):
+    """The caller's party and the PSAP of an answered call."""
+    lab.start()
+    caller, psap = lab.phone(), lab.psap()
+    connect(caller, psap)
+    if request.param == "after a transfer":
+        phone, caller = caller, lab.msc()
+        move(phone, caller, psap)
+    return caller, psap
 
 
 @pytest.hookimpl(trylast=True)

@@ -1,0 +1,175 @@
+"""Session timers (RFC 4028) on each leg, and the media time-out."""
+import pytest
+
+from lab.flows import (connect, converse, dial, hang_up, move, pick_up, released, renegotiate)
+
+INTERVAL_S = 4
+TIMER, ALLOW_UPDATE = "Supported: timer", "Allow: INVITE, ACK, CANCEL, BYE, UPDATE"
+
+
+def expires(refresher, seconds=INTERVAL_S):
+    return f"Session-Expires: {seconds};refresher={refresher}"
+
+
+def timer_of(message):
+    return message.header("Session-Expires").replace(" ", "")
+
+
+def test_each_leg_has_its_own_interval(lab):
+    lab.start(sip={"session_expires_s": 1200})
+    phone, psap = lab.phone(), lab.psap()
+
+    invite = dial(phone, psap, TIMER, expires("uac", 600))
+    answer = pick_up(phone, psap, "Require: timer", expires("uas", 900))
+    hang_up(phone, psap)
+    lab.play()
+
+    assert timer_of(invite).split(";")[0] == "1200"
+    assert timer_of(answer) == "600;refresher=uac" and "timer" in answer.values("Require")
+
+
+def test_a_422_is_met_with_a_longer_interval(lab):
+    lab.start(sip={"session_expires_s": 100})
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap)
+    psap.reply(422, "Min-SE: 3600")
+    psap.expect("ACK")
+    again = psap.expect("INVITE")
+    pick_up(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert timer_of(again).split(";")[0] == again.header("Min-SE") == "3600"
+
+
+@pytest.mark.parametrize("method", ["UPDATE", "INVITE"])
+@pytest.mark.parametrize("side", ["phone", "psap"])
+def test_kedge_refreshes_one_leg_and_the_other_sees_nothing(lab, side, method):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+    allow = ALLOW_UPDATE if method == "UPDATE" else "Allow: INVITE, ACK, CANCEL, BYE"
+    party = phone if side == "phone" else psap
+
+    dial(phone, psap, *([TIMER, allow, expires("uas")] if party is phone else []))
+    pick_up(phone, psap, *(["Require: timer", allow, expires("uac")] if party is psap else []))
+    refresh = party.expect(method)
+    party.reply(200, "Require: timer", expires("uac"),
+                body=party.sdp() if method == "INVITE" else None)
+    if method == "INVITE":
+        party.expect("ACK")
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert timer_of(refresh) == f"{INTERVAL_S};refresher=uac"
+
+
+def test_a_refresh_by_update_restarts_the_timer(lab):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap, TIMER, expires("uac"))
+    pick_up(phone, psap)
+    _, refreshed = renegotiate(phone, psap, phone.sdp("a=ptime:20"), method="UPDATE",
+                               headers=[TIMER, expires("uac", 90)])
+    lab.outlast(INTERVAL_S)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert timer_of(refreshed) == "90;refresher=uac"
+
+
+def test_a_re_invite_may_hand_kedge_the_refreshing(lab):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap, TIMER, ALLOW_UPDATE, expires("uac", 90))
+    pick_up(phone, psap)
+    _, answer = renegotiate(phone, psap, phone.sdp("a=ptime:20"),
+                            headers=[TIMER, ALLOW_UPDATE, expires("uas")])
+    phone.expect("UPDATE")
+    phone.reply(200, "Require: timer", expires("uac"))
+    hang_up(phone, psap)
+    lab.play()
+
+    assert timer_of(answer) == f"{INTERVAL_S};refresher=uas"
+
+
+@pytest.mark.parametrize("side", ["phone", "psap"])
+def test_a_session_that_is_not_refreshed_ends(lab, side):
+    lab.start(transfer={"bearer_lost_ms": 100})
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap, *([TIMER, expires("uac", 2)] if side == "phone" else []))
+    pick_up(phone, psap, *(["Require: timer", expires("uas", 2)] if side == "psap" else []))
+    released(phone)
+    released(psap)
+    lab.play()
+
+
+@pytest.mark.parametrize("status", [408, 481])
+def test_a_refresh_that_finds_the_psap_gone_ends_the_call(lab, status):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap)
+    pick_up(phone, psap, "Require: timer", ALLOW_UPDATE, expires("uac", 2))
+    psap.expect("UPDATE")
+    psap.reply(status)
+    psap.vanish()
+    released(phone)
+    lab.play()
+
+
+def test_the_new_leg_has_a_timer_of_its_own(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    move(phone, msc, psap, TIMER, ALLOW_UPDATE, expires("uas", 2 * INTERVAL_S))
+    msc.expect("UPDATE")
+    msc.reply(200, "Require: timer", expires("uac", 2 * INTERVAL_S))
+    converse(msc, psap)
+    hang_up(msc, psap)
+    lab.play()
+
+
+def probed(*parties):
+    for party in parties:
+        party.expect("OPTIONS")
+        party.reply(200)
+
+
+@pytest.mark.parametrize("direction", ["sendrecv", "inactive"])
+def test_a_silent_or_held_call_whose_peers_answer_stays(lab, direction):
+    lab.start(media={"timeout_ms": 2500})
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap, body=phone.sdp(f"a={direction}"))
+    pick_up(phone, psap, body=psap.sdp(f"a={direction}"))
+    probed(phone, psap)
+    renegotiate(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+@pytest.mark.parametrize("status", [481, None], ids=["481", "no response"])
+@pytest.mark.parametrize("side", ["phone", "psap"])
+def test_a_silent_call_ends_when_a_peer_is_gone(lab, side, status):
+    lab.start(media={"timeout_ms": 2500}, sip={"t1_ms": 30}, transfer={"bearer_lost_ms": 100})
+    phone, psap = lab.phone(), lab.psap()
+    gone, left = (phone, psap) if side == "phone" else (psap, phone)
+
+    dial(phone, psap)
+    pick_up(phone, psap)
+    probed(left)
+    gone.expect("OPTIONS")
+    if status:
+        gone.reply(status)
+    gone.vanish()
+    released(left)
+    lab.play()

@@ -205,6 +205,8 @@ int session_make_offer(struct session *session, enum kedge_leg_id leg, enum kedg
     if (!error && (offering.refused_speech ? !offering.has_speech
                                            : offering.refused_any && !offering.offer.enabled))
         error = -EPROTONOSUPPORT;
+    if (!error && offering.offer.count == 0)
+        error = -ENOTSUP;
     sdp_write_end(&offering.writer, description_head(model), SDP_ANCHOR, &body);
     if (!error)
         error = open_offer(side, &body, &offering.origin, &offering.offer);

@@ -23,7 +23,7 @@ struct config_key {
     uint16_t port;
     bool required;
     const char *preset; /* the default, as an operator would write it */
-    const char *words; /* separated by commas */
+    const char *words;  /* separated by commas */
 };
 
 /* Ends with a row that has no name. The rows of a section stand together. */

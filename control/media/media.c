@@ -185,6 +185,8 @@ const char *media_explain(int error)
         return "Out of memory";
     case EAFNOSUPPORT:
         return "No media address of that IP version";
+    case ENOTSUP:
+        return "No media in common";
     case EPROTONOSUPPORT:
         return "Media is not plain RTP at an IP address";
     case ENETUNREACH:

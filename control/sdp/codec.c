@@ -88,9 +88,9 @@ uint32_t codec_identity(const struct sdp_format *format)
     if (format->name.size == 0)
         return format->type + 1U;
 
-    const uint32_t traits[] = {hash_ignoring_case(format->name), format->clock_rate,
-                               format->channels, is_amr(format) ? amr_packing(format) : 0};
-    return hash_bytes((struct span){(const char *)traits, sizeof(traits)}) | 1U << 31;
+    uint32_t hash = hash_mix(hash_ignoring_case(format->name), format->clock_rate);
+    hash = hash_mix(hash, format->channels);
+    return hash_mix(hash, is_amr(format) ? amr_packing(format) : 0) | 1U << 31;
 }
 
 static bool fits(const struct sdp_format *a, const struct sdp_format *b)

@@ -51,11 +51,12 @@ static unsigned find_slot(const struct side *side, const struct view *view,
 {
     bool one_only = preference == OWN_IF_BOUND || preference == IN_USE || preference == OWN_IF_FREE;
     uint32_t wanted = preference <= ANY_BOUND ? codec_identity(format) : 0;
-    unsigned one =
-        (preference == IN_USE ? type_in_use(view, format) : format->type) - SDP_FIRST_DYNAMIC_TYPE;
+    unsigned type = preference == IN_USE ? type_in_use(view, format) : format->type;
 
-    for (unsigned slot = one_only ? one : 0; slot < (one_only ? one + 1 : DYNAMIC_TYPES); slot++) {
-        if (!(used >> slot & 1) && (preference == ANY_UNUSED || side->bindings[slot] == wanted))
+    for (unsigned slot = 0; slot < DYNAMIC_TYPES; slot++) {
+        if (used >> slot & 1 || (one_only && SDP_FIRST_DYNAMIC_TYPE + slot != type))
+            continue;
+        if (preference == ANY_UNUSED || side->bindings[slot] == wanted)
             return slot;
     }
     return NO_SLOT;

@@ -37,7 +37,7 @@ static char take_unescaped(struct span *rest)
     size_t size = escaped ? 3 : 1;
 
     *rest = (struct span){at + size, rest->size - size};
-    return escaped ? (char)(hex_value(at[1]) << 4 | hex_value(at[2])) : at[0];
+    return escaped ? (char)(hex_value(at[1]) * 16 + hex_value(at[2])) : at[0];
 }
 
 /* Adds `span`, unescaped, to the string in `out`. False if it holds a NUL or does not fit. */

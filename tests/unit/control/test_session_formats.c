@@ -33,6 +33,10 @@ Test(session_formats, an_answer_with_no_rtpmap_means_what_was_offered)
     place_call(VOLTE_SDP, PSAP_HEAD "m=audio 6000 RTP/AVP 107\n");
     expect_media(PHONE, "m=audio P RTP/AVP 107\n" WIDE(107) ALIGNED(107));
     cr_expect_eq(forwarded(0, PSAP, 107, PHONE), 107);
+
+    place_call(PHONE_HEAD "m=audio 4000 RTP/AVP 97\na=rtpmap:97 opus/48000/2\n",
+               PSAP_HEAD "m=audio 6000 RTP/AVP 97\n");
+    expect_media(PHONE, "m=audio P RTP/AVP 97\na=rtpmap:97 opus/48000/2\n");
 }
 
 Test(session_formats, a_static_type_that_becomes_dynamic_gets_an_rtpmap)

@@ -109,6 +109,13 @@ Test(session_lines, a_local_answer_refuses_a_line_that_the_psap_lacks_or_numbers
     expect_media(MSC, AUDIO(P, 96) NO_VIDEO NO_TEXT);
 }
 
+Test(session_lines, a_local_answer_refuses_text_that_the_psap_sends_under_other_numbers)
+{
+    place_call(PHONE_SDP TEXT(4002, 100), PSAP_SDP TEXT(6002, 98));
+    cr_assert_eq(transfer(MSC_SDP TEXT(5002, 98)), 0);
+    expect_media(MSC, AUDIO(P, 96) NO_TEXT);
+}
+
 Test(session_lines, the_psap_adds_a_line_after_a_transfer_and_each_leg_keeps_its_order)
 {
     place_call(PHONE_HEAD NO_VIDEO AUDIO(4000, 116), PSAP_HEAD NO_VIDEO AUDIO(6000, 116));

@@ -21,6 +21,8 @@ subdir('control')
 subdir('dataplane')
 
 kedge = executable('kedge', 'control/supervisor/main.c', dependencies: control, install: true)
+kedge_control = executable('kedge-control', 'control/main.c', dependencies: signalling,
+                           install: true)
 kedge_media = executable('kedge-media', 'dataplane/main.c', dependencies: dataplane, install: true)
 
 if get_option('tests')

@@ -11,6 +11,7 @@ struct anchor {
     const struct config *config;
     struct media *media;
     struct stack *stack;
+    struct config_media unanchored; /* for the calls beyond max_calls */
     struct directory directory;
     LIST_HEAD(, call) calls;
     LIST_HEAD(, search) searches;

@@ -31,6 +31,7 @@ struct call {
     /* What the PSAP said last to its INVITE, for as long as a caller may have to be told. */
     const struct message *progress;
     uint32_t progress_count;
+    uint32_t sdp_count; /* how many different SDPs those responses have brought */
     bool is_ringing;
 
     uint32_t legs_opened;
@@ -42,7 +43,7 @@ struct call {
     struct timer wake;
     struct timer ports_limit;
     struct timer watch;
-    uint64_t watched_since_us;
+    uint64_t watched_since_us; /* since when we listen for the caller; 0 if we do not */
 
     struct swap swap;
     struct leg legs[KEDGE_LEG_COUNT];
@@ -86,6 +87,13 @@ static inline struct leg *call_access(struct call *call)
 static inline bool call_is_answered(const struct call *call)
 {
     return call->legs[KEDGE_LEG_REMOTE].is_confirmed;
+}
+
+/* Whether local regulation allows the call to be transferred. */
+static inline bool call_may_move(const struct call *call)
+{
+    return call->is_authenticated ||
+           call_config(call)->transfer.unauthenticated == CONFIG_UNAUTHENTICATED_ALLOW;
 }
 
 /* Writes a log line that names the call and its state. */

@@ -3,7 +3,6 @@
 #include "call/call.h"
 #include "call/proposal.h"
 #include "call/watch.h"
-#include "util/container.h"
 #include "util/random.h"
 
 /* Two peers that never agree must not be played against each other for ever. */
@@ -13,11 +12,11 @@
 
 static void on_backoff(struct timer *timer)
 {
-    call_wake(CONTAINER_OF(timer, struct leg, backoff)->call);
+    call_wake(container_of(timer, struct leg, backoff)->call);
 }
 
-/* RFC 3261 14.1: the side that chose the Call-ID waits longer. False if there is no retry. */
-static bool back_off(struct leg *leg, const struct message *response)
+/* RFC 3261 14.1: the side that chose the Call-ID waits longer. */
+bool correction_back_off(struct leg *leg, const struct message *response)
 {
     struct span retry_after = message_header(response, "Retry-After");
     int status = message_status(response);
@@ -43,7 +42,7 @@ static void on_corrected(void *owner, const struct message *response)
 
     if (!response)
         return;
-    if (message_status(response) >= 300 && back_off(leg, response)) {
+    if (message_status(response) >= 300 && correction_back_off(leg, response)) {
         leg->needs_offer = true;
         return;
     }
@@ -65,7 +64,7 @@ static void on_refreshed(void *owner, const struct message *response)
         call_log(leg->call, KEDGE_LOG_WARNING, "the %s leg is gone: its refresh got %d",
                  leg_name(leg), message_status(response));
         leg_report(leg, SWAP_LOST);
-    } else if (message_status(response) >= 300 && back_off(leg, response)) {
+    } else if (message_status(response) >= 300 && correction_back_off(leg, response)) {
         leg->needs_refresh = true;
     } else {
         leg->retries = 0;

@@ -7,3 +7,9 @@
 #include "call/leg.h"
 
 void correction_advance(struct leg *leg);
+
+/*
+ * If our offer was refused in a way that invites another, starts the leg's backoff timer, and
+ * returns true.
+ */
+bool correction_back_off(struct leg *leg, const struct message *response);

@@ -9,7 +9,6 @@
 #include "call/proposal.h"
 #include "call/screen.h"
 #include "call/watch.h"
-#include "util/container.h"
 #include "util/random.h"
 
 /* How long a request waits for the other leg to become free. */
@@ -109,7 +108,7 @@ static void on_cancelled(void *owner, const struct message *cancel)
 
 static void on_overdue(struct timer *timer)
 {
-    struct exchange *exchange = CONTAINER_OF(timer, struct exchange, patience);
+    struct exchange *exchange = container_of(timer, struct exchange, patience);
 
     exchange->is_overdue = true;
     call_wake(exchange->leg->call);

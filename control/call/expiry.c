@@ -2,7 +2,6 @@
 
 #include "call/call.h"
 #include "call/watch.h"
-#include "util/container.h"
 
 /* RFC 4028 10: the side that does not refresh gives up this long before the end, at most. */
 #define LEAD_MS 32000
@@ -23,7 +22,7 @@ static uint32_t read_seconds(const struct message *message, const char *name,
 
 static void on_due(struct timer *timer)
 {
-    struct leg *leg = CONTAINER_OF(timer, struct leg, expiry.timer);
+    struct leg *leg = container_of(timer, struct leg, expiry.timer);
 
     if (!leg->expiry.we_refresh) {
         call_log(leg->call, KEDGE_LOG_WARNING, "the session of the %s leg was not refreshed",

@@ -108,8 +108,8 @@ static void serve_bye(struct leg *leg, struct inbound *request)
 static void serve_invite_or_update(struct leg *leg, struct inbound *request)
 {
     const struct message *message = inbound_message(request);
-    bool returns = leg->id != KEDGE_LEG_REMOTE &&
-                   message_has_reason(message, "SIP", SIP_HANDOVER_CANCELLED);
+    bool returns =
+        leg->id != KEDGE_LEG_REMOTE && message_has_reason(message, "SIP", SIP_HANDOVER_CANCELLED);
 
     leg_learn(leg, message);
     if (returns) {

@@ -21,14 +21,15 @@ struct leg {
     struct dialog *dialog;
 
     bool is_cs;
-    bool is_confirmed;   /* its INVITE has had a 2xx */
-    bool is_settled;     /* an offer and its answer have crossed it reliably */
-    bool has_reoffered;  /* there has been an offer besides that of its INVITE */
-    bool has_hung_up;    /* so it needs no BYE */
-    bool needs_check;    /* it may no longer fit the other leg */
-    bool needs_offer;    /* it does not */
-    bool needs_refresh;  /* its session timer wants a re-INVITE */
-    uint8_t retries;     /* of our own offer, after glare */
+    bool is_confirmed;  /* its INVITE has had a 2xx */
+    bool is_settled;    /* an offer and its answer have crossed it reliably */
+    bool has_reoffered; /* there has been an offer besides that of its INVITE */
+    bool has_hung_up;   /* so it needs no BYE */
+    bool is_doubted;    /* its ACK never came, so only its voice can vouch for it */
+    bool needs_check;   /* it may no longer fit the other leg */
+    bool needs_offer;   /* it does not */
+    bool needs_refresh; /* its session timer wants a re-INVITE */
+    uint8_t retries;    /* of our own offer, after glare */
     enum leg_support update;
 
     char *contact_parameters; /* the peer's, which the other leg is shown */

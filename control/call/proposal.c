@@ -5,7 +5,6 @@
 
 #include "call/call.h"
 #include "call/dialing.h"
-#include "util/container.h"
 
 /* A peer that has said 100 has this long to answer, and as long again after our CANCEL. */
 #define LIMIT_PER_T1 64
@@ -160,7 +159,7 @@ static void send_cancel(struct proposal *proposal)
 
 static void on_limit(struct timer *timer)
 {
-    struct proposal *proposal = CONTAINER_OF(timer, struct proposal, limit);
+    struct proposal *proposal = container_of(timer, struct proposal, limit);
 
     if (proposal->state == SENT)
         send_cancel(proposal);

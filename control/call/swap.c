@@ -1,6 +1,6 @@
 #include "call/swap.h"
 
-#include "util/container.h"
+#include <rte_common.h>
 
 /* An ACK or PRACK is given up after 64 T1. The machine's own limit lies just behind that. */
 #define PENDING_PER_T1 68
@@ -205,7 +205,7 @@ static bool dispatch(struct swap *swap, enum role role, unsigned news, const voi
 
 static void on_timeout(struct timer *timer)
 {
-    dispatch(CONTAINER_OF(timer, struct swap, timer), NOBODY, SWAP_TIMED_OUT, NULL);
+    dispatch(container_of(timer, struct swap, timer), NOBODY, SWAP_TIMED_OUT, NULL);
 }
 
 void swap_init(struct swap *swap, const struct config *config, const struct swap_effects *effects)

@@ -1,12 +1,13 @@
 #include "call/watch.h"
 
-#include "util/container.h"
-
 /* How often to listen for a caller who is expected back on the old leg. */
 #define LISTEN_MS 250
 
 /* Packets of the leg that was released may be counted until the worker has removed it. */
 #define RELEASE_MARGIN_US 100000
+
+/* A silent phone still sends comfort noise far more often than this. */
+#define RECENT_US 5000000
 
 bool watch_says_gone(const struct message *response)
 {
@@ -102,7 +103,7 @@ uint64_t watch_heard_us(const struct call *call)
 
 static void on_watch(struct timer *timer)
 {
-    struct call *call = CONTAINER_OF(timer, struct call, watch);
+    struct call *call = container_of(timer, struct call, watch);
 
     if (call->swap.state == SWAP_RETURNING)
         watch_listen(call);
@@ -124,12 +125,31 @@ static void await_return(struct call *call)
         timer_start(&call->watch, LISTEN_MS, on_watch);
 }
 
+/* RFC 3261 13.3.1.4 would hang up for a missing ACK. We do so only if the caller is silent too. */
+static void settle_doubt(struct call *call, struct leg *leg)
+{
+    if (call->watched_since_us == 0) {
+        call->watched_since_us = timer_now_us();
+        watch_listen(call);
+    }
+    if (watch_is_listening(call))
+        return;
+    call->watched_since_us = 0;
+    leg->is_doubted = false;
+    if (watch_heard_us(call) == 0 || timer_now_us() - watch_heard_us(call) > RECENT_US)
+        leg_report(leg, SWAP_LOST);
+}
+
 void watch_advance(struct call *call)
 {
     uint32_t timeout_ms = call_config(call)->media.timeout_ms;
 
     if (call->swap.state == SWAP_RETURNING) {
         await_return(call);
+        return;
+    }
+    if (call_access(call)->is_doubted) {
+        settle_doubt(call, call_access(call));
         return;
     }
     call->watched_since_us = 0;

@@ -1,0 +1,125 @@
+#include "call/fitting.h"
+
+#include <errno.h>
+
+#include "call/call.h"
+#include "call/correction.h"
+#include "call/proposal.h"
+
+static void on_asked(void *owner, const struct message *response)
+{
+    struct fitting *fitting = owner;
+    struct leg *remote = call_remote(fitting->leg->call);
+
+    if (response && message_status(response) < 300)
+        fitting->asking = FITTING_ACCEPTED;
+    else if (response && correction_back_off(remote, response))
+        fitting->asking = FITTING_NOT_ASKED;
+    else
+        fitting->asking = FITTING_REFUSED;
+}
+
+static int ask(struct fitting *fitting)
+{
+    const struct proposal_plan plan = {
+        .offer = PROPOSAL_FROM_SOURCE,
+        .source = fitting->leg,
+        .on_done = on_asked,
+        .owner = fitting,
+    };
+    int error = proposal_begin(call_remote(fitting->leg->call), &plan);
+
+    if (error)
+        return error;
+    call_log(fitting->leg->call, KEDGE_LOG_INFO, "the PSAP is asked before the %s leg is answered",
+             leg_name(fitting->leg));
+    fitting->asking = FITTING_ASKING;
+    return -EINPROGRESS;
+}
+
+static int answer(const struct fitting *fitting, enum session_answer kind)
+{
+    return session_make_answer(&fitting->leg->call->session, fitting->leg->id, KEDGE_LEG_REMOTE,
+                               kind);
+}
+
+/* A phone that comes back from CS may bring text or video, which only the PSAP can accept. */
+static enum session_answer best_answer(const struct fitting *fitting)
+{
+    if (!fitting->is_transfer || fitting->asking == FITTING_ACCEPTED)
+        return SESSION_RELAY;
+    return fitting->leg->is_cs ? SESSION_LOCAL : SESSION_LOCAL_IN_FULL;
+}
+
+static int make_answer(struct fitting *fitting)
+{
+    struct call *call = fitting->leg->call;
+    const struct leg *remote = call_remote(call);
+
+    if (!call_is_answered(call) && !session_is_agreed(&call->session, KEDGE_LEG_REMOTE))
+        return -EAGAIN;
+
+    int error = answer(fitting, best_answer(fitting));
+    if (error != -ENOTSUP)
+        return error;
+
+    enum leg_readiness readiness =
+        timer_is_running(&remote->backoff) ? LEG_BUSY : leg_readiness(remote);
+    if (fitting->asking == FITTING_NOT_ASKED && readiness == LEG_READY)
+        return ask(fitting);
+    error = answer(fitting, SESSION_LOCAL);
+    if (error != -ENOTSUP || fitting->asking != FITTING_NOT_ASKED)
+        return error;
+    return call_is_answered(call) ? -EINPROGRESS : -EAGAIN;
+}
+
+static int make_offer(const struct fitting *fitting)
+{
+    struct call *call = fitting->leg->call;
+
+    if (!session_is_agreed(&call->session, KEDGE_LEG_REMOTE) &&
+        session_offer_on(&call->session, KEDGE_LEG_REMOTE) != SESSION_THEIR_OFFER)
+        return call_is_answered(call) ? -ENOTSUP : -EAGAIN;
+    return session_make_offer(&call->session, fitting->leg->id, KEDGE_LEG_REMOTE);
+}
+
+/* Another fork or next hop has taken over, or the PSAP has changed its mind. */
+static void follow_change(const struct fitting *fitting)
+{
+    const struct leg *leg = fitting->leg;
+
+    if (fitting->has_offer && !fitting->is_committed && !leg->exchange)
+        answer(fitting, best_answer(fitting));
+    call_recheck(leg->call);
+}
+
+int fitting_advance(struct fitting *fitting)
+{
+    struct call *call = fitting->leg->call;
+    bool has_changed = fitting->sdp_count != call->sdp_count;
+
+    if (fitting->asking == FITTING_ASKING)
+        return -EINPROGRESS;
+    fitting->sdp_count = call->sdp_count;
+    if (fitting->is_made) {
+        if (has_changed)
+            follow_change(fitting);
+        return 0;
+    }
+
+    int error = fitting->has_offer ? make_answer(fitting) : make_offer(fitting);
+    fitting->is_made = error == 0;
+    if (fitting->is_made && fitting->is_transfer)
+        call_recheck(call);
+    return error;
+}
+
+bool fitting_awaits_answer(const struct fitting *fitting)
+{
+    return !fitting->has_offer && fitting->is_committed && !fitting->leg->is_settled;
+}
+
+void fitting_end(struct fitting *fitting)
+{
+    proposal_abandon(call_remote(fitting->leg->call), fitting, true);
+}

@@ -26,6 +26,7 @@ struct inlet {
 #define WORKER_MAX_INLETS (KEDGE_MAX_DEVICES * DEVICE_MAX_QUEUES)
 
 struct worker {
+    struct batch batch;
     uint64_t now;    /* read once for each round */
     uint64_t blocks; /* bit n: this worker owns port block n */
     struct kedge_counters *counters;
@@ -37,7 +38,6 @@ struct worker {
     struct flow_table flows;
     struct stream_table streams;
     const struct lanes *lanes; /* or NULL */
-    struct batch batch;
 
     struct kedge_seam *seam;
     struct rte_ring *commands;

@@ -9,8 +9,7 @@
 
 #define TRIALS 11
 #define TRIAL_PACKETS 1000000U
-/* First reports come after 1 to 3 s, and second ones 4 to 6 s later, at the lasting rate or above.
- */
+/* First reports come after 1 to 3 s, and later ones 4 to 6 s apart. */
 #define SETTLING_SECONDS 6U
 #define WARM_PASSES 3U
 #define PASSES_PER_SECOND 50U

@@ -38,6 +38,7 @@
 #define KEDGE_EVENT_SLOTS 4096U
 
 /* What the seam holds for one worker. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): what is written has its own lines */
 struct kedge_channel {
     uint64_t commands; /* offsets from the start of the seam */
     uint64_t events;

@@ -80,14 +80,16 @@ static uint32_t hash_sent(uint32_t hash)
 
 static uint32_t close_calls(void)
 {
-    struct kedge_event event;
+    _Alignas(uint64_t) struct kedge_event event;
     uint32_t hash = 0;
 
     for (unsigned i = 0; i < CALLS; i++) {
         calls[i].phone.leg.port = calls[i].psap.leg.port = 0;
         call_commit(&calls[i]);
-        while (rig_event(KEDGE_EVENT_LEG_CLOSED, &event))
-            hash = rte_hash_crc(&event.report, sizeof(event.report), hash);
+        while (rig_event(KEDGE_EVENT_LEG_CLOSED, &event)) {
+            event.generation = 0;
+            hash = rte_hash_crc(&event, sizeof(event), hash);
+        }
     }
     return hash;
 }

@@ -9,7 +9,7 @@
 #define TIMER_SLEEP_US 10000U
 /* Elsewhere a frame waits for the sleep to end. It lasts a share of the silence so far. */
 #define BLIND_SLEEP_SHARE 8U
-#define BLIND_SLEEP_US 500U
+#define BLIND_SLEEP_US 1000U
 
 struct sleeper {
     struct kedge_channel *channel;

@@ -74,6 +74,7 @@ class Kedge:
             self._lab.wait(lambda: process.poll() is not None, "kedge does not exit")
         finally:
             process.kill()
+            process.wait()
         assert not _SANITIZER_REPORT.search(output.read_text()), output.read_text()
         return process.wait(), output.read_text()
 
@@ -162,6 +163,7 @@ class Kedge:
             self._lab.wait(lambda: process.poll() is not None, f"kedge outlives {how.name}")
         finally:
             process.kill()
+            process.wait()
         self._lab.wait(lambda: not any(map(_alive, self._children.values())),
                        "a child outlives kedge")
         return process.wait()

@@ -12,7 +12,7 @@ class Expected:
     """A message that a step waits for. Once the step has run, it reads as that sip.Message."""
 
     def __init__(self, method, status):
-        self.wanted, self.message = (method, status), None
+        self.wanted, self.message, self.peers_before = (method, status), None, {}
 
     def __getattr__(self, name):
         assert self.message, "a message can be read only after lab.play(), or inside lab.then()"
@@ -66,7 +66,7 @@ class Party:
         address = f"IN IP{6 if ':' in self.media_ip else 4} {self.media_ip}"
         lines = ["s=-", f"c={connection or address}", "t=0 0"]
         for stream in self.streams.values():
-            lines += stream.sdp_lines() + list(audio_lines if stream is self.audio else ())
+            lines += stream.sdp_lines() + list(audio_lines if stream.kind == "audio" else ())
         if self._descriptions[-1:] != [lines]:
             self._descriptions.append(lines)
         return "\n".join(["v=0", f"o={self} 1 {len(self._descriptions)} {address}", *lines])
@@ -130,6 +130,8 @@ class Party:
         request = to or self._unanswered[-1]
         if status >= 200 and request in self._unanswered:
             self._unanswered.remove(request)
+        if status >= 300:
+            self.lab.then(f"{self} forgets the offer")(lambda: self._aim(request.peers_before))
         start = f"SIP/2.0 {status} {_REASONS.get(status, 'As Scripted')}"
         text = self._compose([start], headers, request.wanted[0], **content)
         self._cue(f"{self} sends {status}", self.sipp.send(text), lambda: (
@@ -157,6 +159,7 @@ class Party:
             assert (message.method, message.status) == expected.wanted, f"it got {message}"
             self._claimed += 1
             expected.message = message
+            expected.peers_before = {stream: stream.peer for stream in self.all_streams}
             self._learn(message)
             self.lab.wait(lambda: self.sipp.done(step), self.sipp.complaints)
         return expected
@@ -215,6 +218,11 @@ class Party:
             # A line that is held or disabled leaves the old address, to test that it is shut.
             if media and media.address[1] and media.address[0] != "0.0.0.0":
                 stream.peer = media.address
+
+    @staticmethod
+    def _aim(peers):
+        for stream, peer in peers.items():
+            stream.peer = peer
 
     def _latest(self, method, answered):
         return next(request for request in reversed(self._sent) if request.method != "ACK"

@@ -87,7 +87,9 @@ class Sipp:
                    "-ci": "127.0.0.1", "-3pcc": host_port(*self._listener.getsockname()),
                    "-default_behaviors": "none", "-timer_resol": 1,
                    "-log_file": self._path("steps"), "-error_file": self._path("errors")}
-        command = ["sipp", "-nostdin", "-trace_logs", "-trace_err", *sum(options.items(), ())]
+        # The lab loses nothing. Were SIPp to answer a repeat with a repeat, that might never end.
+        command = ["sipp", "-nostdin", "-nr", "-trace_logs", "-trace_err",
+                   *sum(options.items(), ())]
         if self.calls_out:
             command += ["-cid_str", call_id, host_port(remote)]
         self._process = spawn(command, self._path("screen"), cwd=self._folder)

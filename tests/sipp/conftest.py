@@ -41,6 +41,6 @@ def pytest_runtest_makereport(item, call):
     report = (yield).get_result()
     lab = item.funcargs.get("lab")
     if lab and report.failed and call.when == "call":
-        report.sections += [("SIP", "\n".join(line for _, line in lab.timeline())),
+        report.sections += [("SIP", "\n".join(line for _, line in lab.timeline()[:200])),
                             ("kedge's log", lab.kedge.log()[-6000:]),
                             ("scenarios, logs and capture.pcap", str(lab.folder))]

@@ -3,16 +3,16 @@ from xml.etree import ElementTree
 
 import pytest
 
-from lab.flows import (HANDOVER_CANCELLED, cancel, cancelled, converse, decline, dial, hang_up,
-                       pick_up, refused, rejected, ring)
+from lab.flows import (HANDOVER_CANCELLED, accept_update, cancel, cancelled, converse, decline,
+                       dial, hang_up, pick_up, refused, rejected, released, ring)
 
 ALERTING, PRE_ALERTING = "+g.3gpp.srvcc-alerting", "+g.3gpp.ps2cs-srvcc-orig-pre-alerting"
 PACKAGE = "g.3gpp.state-and-event"
 BOTH = ALERTING, PRE_ALERTING
 
 
-def parties(lab, of_phone=BOTH, of_msc=BOTH):
-    lab.start()
+def parties(lab, of_phone=BOTH, of_msc=BOTH, **keys):
+    lab.start(transfer=keys)
     phone, psap = lab.phone(), lab.psap()
     msc = lab.msc(headers=["Supported: 100rel", f"Recv-Info: {PACKAGE}"])
     phone.contact = ";".join([phone.contact, *of_phone])
@@ -31,6 +31,13 @@ def take_over_early(msc):
     return progress, info
 
 
+def answer_on_cs(msc, psap):
+    """Once it has answered, the PSAP is told of the transfer."""
+    pick_up(msc, psap)
+    accept_update(psap)
+    converse(msc, psap)
+
+
 def ringing_on_cs(lab):
     phone, psap, msc = parties(lab)
     dial(phone, psap)
@@ -42,18 +49,17 @@ def ringing_on_cs(lab):
 @pytest.mark.parametrize("early_media", [True, False], ids=["early media", "no SDP yet"])
 @pytest.mark.parametrize("status, state", [(180, "early"), (183, "pre-alerting")])
 def test_the_psaps_answer_goes_to_the_msc(lab, status, state, early_media):
-    phone, psap, msc = parties(lab)
+    phone, psap, msc = parties(lab, source_release_ms=100)
 
     dial(phone, psap)
     provisional = ring(phone, psap, status, body=psap.sdp() if early_media else None)
     if early_media:
         psap.say(phone)
     progress, info = take_over_early(msc)
-    if early_media:
-        psap.say(phone, msc)
-    pick_up(msc, psap)
     rejected(phone, 480)
-    converse(msc, psap)
+    if early_media:
+        psap.say(msc)
+    answer_on_cs(msc, psap)
     lab.expect_status(calls=1, ports=2)
     hang_up(msc, psap)
     lab.play()
@@ -73,10 +79,11 @@ def test_ringing_that_starts_after_the_transfer_reaches_the_msc(lab):
     dial(phone, psap)
     ring(phone, psap, 183, body=psap.sdp())
     take_over_early(msc)
-    ring(msc, psap, body=psap.sdp())
-    pick_up(msc, psap)
-    rejected(phone, 480)
-    converse(msc, psap)
+    psap.say(phone, msc)
+    msc.prack(ring(msc, psap, body=psap.sdp()))
+    msc.expect(200, "PRACK")
+    cancel(phone)
+    answer_on_cs(msc, psap)
     hang_up(psap, msc)
     lab.play()
 
@@ -100,7 +107,7 @@ def test_a_side_that_lacks_the_feature_gives_480(lab, of_phone, of_msc, status):
 
 
 def test_the_psap_answers_before_the_msc_has_sent_its_prack(lab):
-    phone, psap, msc = parties(lab)
+    phone, psap, msc = parties(lab, source_release_ms=100)
 
     dial(phone, psap)
     ring(phone, psap, body=psap.sdp())
@@ -110,8 +117,11 @@ def test_the_psap_answers_before_the_msc_has_sent_its_prack(lab):
     psap.expect("ACK")
     msc.prack(progress)
     msc.expect(200, "PRACK")
+    info = msc.expect("INFO")
     msc.expect(200, "INVITE")
+    msc.reply(200, to=info)
     msc.ack()
+    accept_update(psap)
     rejected(phone, 480)
     converse(msc, psap)
     hang_up(msc, psap)
@@ -123,7 +133,7 @@ def test_the_psaps_refusal_ends_both_legs(lab):
 
     decline(psap, 486)
     rejected(msc, 486)
-    rejected(phone, 480)
+    rejected(phone, 486)
     lab.play()
 
 
@@ -140,8 +150,7 @@ def test_the_phones_cancel_ends_only_the_old_leg(lab):
     phone, psap, msc = ringing_on_cs(lab)
 
     cancel(phone)
-    pick_up(msc, psap)
-    converse(msc, psap)
+    answer_on_cs(msc, psap)
     hang_up(msc, psap)
     lab.play()
 
@@ -153,6 +162,21 @@ def test_a_cancelled_handover_returns_the_ringing_call_to_the_phone(lab):
     phone.expect(200)
     rejected(msc, 480)
     pick_up(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_a_handover_that_is_cancelled_after_the_answer_gives_the_phone_its_200(lab):
+    phone, psap, msc = ringing_on_cs(lab)
+    answer_on_cs(msc, psap)
+
+    phone.send("UPDATE", HANDOVER_CANCELLED, body=phone.sdp())
+    phone.expect(200, "UPDATE")
+    phone.expect(200, "INVITE")
+    phone.ack()
+    released(msc)
+    accept_update(psap)
     converse(phone, psap)
     hang_up(phone, psap)
     lab.play()

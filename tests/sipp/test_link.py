@@ -92,7 +92,8 @@ def spoil(data, offset, value):
     ("drop_no_stream", lambda source, to, data: packet.udp(source, (to[0], 9), data)),
 ], ids=["ip checksum", "cut short", "udp length", "fragment", "closed port"])
 def test_a_bad_datagram_is_dropped_and_counted(lab, counter, make):
-    lab.start()
+    # Under af_packet the kernel holds fragments back until the datagram is whole.
+    lab.start(port={"driver": "af_xdp" if counter == "drop_fragment" else None})
     phone, psap = lab.phone(), lab.psap()
     connect(phone, psap)
     _, data = phone.audio.next_packet()

@@ -187,8 +187,8 @@ def test_kedges_own_re_invite_is_retried_after_491(lab):
     assert second.header("P-Access-Network-Info") == "3GPP-GERAN;cgi-3gpp=0010100010001"
 
 
-def test_a_re_invite_before_the_callers_ack_leaves_nothing_pending(lab):
-    lab.start()
+def test_a_re_invite_before_the_callers_ack_waits_for_it(lab):
+    lab.start(sip={"t1_ms": 5000})
     phone, psap = lab.phone(), lab.psap()
 
     dial(phone, psap)
@@ -196,9 +196,11 @@ def test_a_re_invite_before_the_callers_ack_leaves_nothing_pending(lab):
     psap.expect("ACK")
     phone.expect(200)
     psap.invite(body=psap.sdp("a=ptime:40"))
-    rejected(psap, 491)
     phone.ack()
-    renegotiate(psap, phone, psap.sdp("a=ptime:40"))
+    accept_update(phone)
+    psap.expect(200)
+    psap.ack()
+    renegotiate(psap, phone)
     converse(phone, psap)
     hang_up(phone, psap)
     lab.play()

@@ -196,7 +196,7 @@ def test_a_cancel_that_comes_after_the_200_changes_nothing(lab):
     invite = msc.invite()
     msc.expect(200)
     msc.cancel(CLEARED, request=invite)
-    msc.expect(200, "CANCEL")
+    msc.expect(481, "CANCEL")  # RFC 3261 17.2.1: the 200 has ended the transaction.
     msc.ack()
     accept_update(psap)
     msc.say(psap)
@@ -256,8 +256,6 @@ def test_after_a_redial_the_call_that_is_alive_moves(lab, death):
     connect(dead, first_psap)
     if death == "bearer lost":
         hang_up(dead, headers=[BEARER_LOST])
-    else:
-        lab.outlast(3)
 
     connect(phone, psap)
     move(phone, msc, psap)
@@ -282,13 +280,15 @@ def test_of_two_calls_the_one_on_hold_stays(lab):
     lab.play()
 
 
-def test_two_calls_that_cannot_be_told_apart_give_480(lab):
+def test_two_calls_that_are_both_heard_give_480(lab):
     lab.start()
     calls = [(lab.phone(), lab.psap()) for _ in range(2)]
     for phone, psap in calls:
         dial(phone, psap)
         pick_up(phone, psap)
 
+    for phone, psap in calls:
+        phone.say(psap, count=1)
     refused(lab.msc(), 480)
     for phone, psap in calls:
         converse(phone, psap)

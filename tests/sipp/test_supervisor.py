@@ -21,12 +21,17 @@ def test_a_killed_child_is_restarted_and_serves(lab, child):
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=lambda how: how.name)
-def test_a_signal_stops_all_three_during_a_call(lab, how):
+def test_a_signal_hangs_up_each_call_and_stops_all_three(lab, how):
     lab.start()
-    connect(lab.phone(), lab.psap())
-    lab.play()
+    phone, psap = lab.phone(), lab.psap()
+    connect(phone, psap)
 
-    assert lab.kedge.stop(how) == 0
+    @lab.then("kedge is stopped")
+    def _():
+        assert lab.kedge.stop(how) == 0
+    phone.expect("BYE")
+    psap.expect("BYE")
+    lab.play()
 
 
 def test_the_children_do_not_outlive_a_killed_supervisor(lab):

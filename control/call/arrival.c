@@ -64,8 +64,7 @@ static bool take_answer(struct arrival *arrival, const struct message *request)
         fail(arrival, 488, problem);
         return false;
     }
-    if (arrival->fitting.is_transfer)
-        call_recheck(leg->call);
+    call_recheck(leg->call);
     return true;
 }
 
@@ -250,7 +249,7 @@ void arrival_advance(struct leg *leg)
     if (error == -ENOTSUP) {
         fail(arrival, 488, "No Codec In Common With The PSAP");
     } else if (error && error != -EAGAIN) {
-        fail(arrival, 503, media_explain(error));
+        fail(arrival, screen_media_status(error), media_explain(error));
     } else if (call_is_answered(call)) {
         if (may_succeed(arrival))
             send_success(arrival);

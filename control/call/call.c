@@ -234,7 +234,7 @@ void call_begin(struct anchor *anchor, struct inbound *invite, const struct call
         dialing_begin(call, message, caller->purpose == PURPOSE_IMRN ? "urn:service:sos" : NULL);
     if (error) {
         call_log(call, KEDGE_LOG_WARNING, "it is refused: %s", media_explain(error));
-        call_end(call, &(struct farewell){.status = 503, .phrase = media_explain(error)});
+        call_end(call, &(struct farewell){NULL, screen_media_status(error), media_explain(error)});
     }
 }
 

@@ -87,8 +87,7 @@ static void on_acknowledged(void *owner, const struct message *ack)
 
         if (is_answered && exchange->asked && proposal_is_holding(exchange->asked))
             proposal_acknowledge(exchange->asked, leg, ack);
-        else
-            call_recheck(leg->call);
+        call_recheck(leg->call);
     }
     destroy(exchange);
 }
@@ -156,12 +155,12 @@ static void take_success(struct exchange *exchange, const struct message *respon
         error = session_make_offer(session, leg->id, asked->id);
 
     exchange->response = message_hold(response);
+    call_recheck(leg->call);
     if (!error) {
         exchange->state = AWAITING_PORTS;
         return;
     }
     let_go(exchange, false);
-    call_recheck(leg->call);
     if (!answer_locally(exchange, SESSION_LOCAL))
         refuse(exchange, 488, "No Codec In Common");
 }

@@ -56,8 +56,9 @@ static int make_answer(struct fitting *fitting)
     struct call *call = fitting->leg->call;
     const struct leg *remote = call_remote(call);
 
+    /* A transfer cannot wait for the PSAP to pick a codec: it is answered from our offer. */
     if (!call_is_answered(call) && !session_is_agreed(&call->session, KEDGE_LEG_REMOTE))
-        return -EAGAIN;
+        return fitting->is_transfer && answer(fitting, SESSION_LOCAL) == 0 ? 0 : -EAGAIN;
 
     int error = answer(fitting, best_answer(fitting));
     if (error != -ENOTSUP)
@@ -109,7 +110,7 @@ int fitting_advance(struct fitting *fitting)
 
     int error = fitting->has_offer ? make_answer(fitting) : make_offer(fitting);
     fitting->is_made = error == 0;
-    if (fitting->is_made && fitting->is_transfer)
+    if (fitting->is_made)
         call_recheck(call);
     return error;
 }

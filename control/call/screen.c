@@ -18,6 +18,11 @@ void screen_refuse(struct inbound *request, int status, const char *cause)
     inbound_finish(request, status, cause, NULL);
 }
 
+int screen_media_status(int error)
+{
+    return error == -ENOTSUP || error == -EPROTONOSUPPORT ? 488 : 503;
+}
+
 bool screen_request(struct inbound *request)
 {
     const struct message *message = inbound_message(request);

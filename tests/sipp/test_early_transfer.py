@@ -31,11 +31,12 @@ def take_over_early(msc):
     return progress, info
 
 
-def answer_on_cs(msc, psap):
+def answer_on_cs(msc, psap, *old_legs):
     """Once it has answered, the PSAP is told of the transfer."""
     pick_up(msc, psap)
     accept_update(psap)
-    converse(msc, psap)
+    msc.say(psap)
+    psap.say(msc, *old_legs)
 
 
 def ringing_on_cs(lab):
@@ -65,7 +66,7 @@ def test_the_psaps_answer_goes_to_the_msc(lab, status, state, early_media):
     lab.play()
 
     assert set(BOTH) <= set(provisional.header("Feature-Caps").split(";"))
-    assert "100rel" in progress.values("Require") and progress.sdp
+    assert "100rel" in progress.values("Require") and bool(progress.sdp) == early_media
     assert info.header("Info-Package") == PACKAGE
     assert info.header("Content-Type") == "application/vnd.3gpp.state-and-event-info+xml"
     root = ElementTree.fromstring(info.body)
@@ -169,7 +170,7 @@ def test_a_cancelled_handover_returns_the_ringing_call_to_the_phone(lab):
 
 def test_a_handover_that_is_cancelled_after_the_answer_gives_the_phone_its_200(lab):
     phone, psap, msc = ringing_on_cs(lab)
-    answer_on_cs(msc, psap)
+    answer_on_cs(msc, psap, phone)
 
     phone.send("UPDATE", HANDOVER_CANCELLED, body=phone.sdp())
     phone.expect(200, "UPDATE")

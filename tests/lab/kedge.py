@@ -84,7 +84,7 @@ class Kedge:
         self._await_ready()
 
     def _await_ready(self):
-        self._lab.wait(lambda: self._lab.options(KEDGE_SIP) == 200, "OPTIONS gets no 200")
+        self._lab.await_options(KEDGE_SIP, "OPTIONS gets no 200")
         self._children = self.children()
         assert set(self._children) == self._names
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from .capture import Capture
 from .kedge import E_STN_SR, NEXT_HOP_HOST, Kedge
-from .network import (KEDGE_MEDIA, KEDGE_MEDIA6, MEDIA_NET, SIP_NET, SIP_PORT, Network,
-                      bound_socket, mac_address)
+from .network import (KEDGE_MEDIA, KEDGE_MEDIA6, KEDGE_SIP, MEDIA_NET, SIP_NET, SIP_PORT,
+                      Network, bound_socket, mac_address)
 from .packet import IPV4, ethernet, write_pcap
 from .party import Party
 from .sip import options_request
 
 IMEI = "urn:gsma:imei:00440112-345678-0"
 PATIENCE_S = 20  # Only a test that fails ever waits this long.
-_POLL_S = 0.002
+_POLL_S, _START_POLL_S = 0.002, 0.025
 _PROBE_HOST = 9
 
 
@@ -30,6 +30,7 @@ class Lab:
     def __init__(self, program, folder):
         self.folder, self.parties = Path(folder), []
         self._steps, self._sockets, self._on_stage, self._probes = [], {}, [], 0
+        self._messages_settled = 0
         self.other_media = set()  # The addresses in the SDP of programs that are no Party.
         self._cleanup = contextlib.ExitStack()
         self.network = self.own(Network())
@@ -96,6 +97,21 @@ class Lab:
             if message.status and message.header("Call-ID") == call_id), None),
             min(0.02 * self._probes, 1))
 
+    def await_options(self, ip, complaint):
+        self.wait(lambda: self.options(ip) == 200, complaint, _START_POLL_S)
+
+    def await_releases(self):
+        """Kedge tells of a leg's end just before it stops the leg's media, so this waits for that.
+
+        Its SIP runs on one thread: once an OPTIONS is answered, the earlier handlers are done.
+        """
+        news = self.capture.messages[self._messages_settled:]
+        if any(message.method in ("BYE", "CANCEL")
+               or (message.method != "OPTIONS" and (message.status or 0) >= 300)
+               for message in news):
+            self.wait(lambda: self.options(KEDGE_SIP), "OPTIONS gets no response")
+        self._messages_settled += len(news)
+
     def then(self, description):
         """A decorator that makes a function the next step of the flow."""
         frame = inspect.currentframe()
@@ -160,7 +176,7 @@ class Lab:
             self.wait(lambda: party.sipp.status() is not None, f"the SIPp of {party} does not end")
             assert party.sipp.status() == 0, party.sipp.complaints()
 
-    def poll(self, condition, seconds):
+    def poll(self, condition, seconds, pause=_POLL_S):
         """The first true result of `condition`, or its last one when the time is up."""
         deadline = time.monotonic() + seconds
         while True:
@@ -172,11 +188,11 @@ class Lab:
             assert self.kedge.exit_status() is None, "kedge has exited"
             for party in self._on_stage:
                 assert party.sipp.status() is None, f"{party}: {party.sipp.complaints()}"
-            time.sleep(_POLL_S)
+            time.sleep(pause)
 
-    def wait(self, condition, complaint):
+    def wait(self, condition, complaint, pause=_POLL_S):
         """As poll(), but fails with `complaint`, a text or a function that returns one."""
-        result = self.poll(condition, PATIENCE_S)
+        result = self.poll(condition, PATIENCE_S, pause)
         if not result:
             raise AssertionError(complaint() if callable(complaint) else complaint)
         return result

@@ -35,7 +35,7 @@ def _kamailio(lab, host, config, *options):
     ip = lab.network.address(SIP_NET, host)
     daemon = Daemon(lab, config.stem, ["/usr/sbin/kamailio", "-f", config, "-DD", "-E", "-m", 32,
                                        "-M", 8, "-Y", lab.folder, *options])
-    lab.wait(lambda: lab.options(ip) == 200, daemon.log)
+    lab.await_options(ip, daemon.log)
     return ip
 
 

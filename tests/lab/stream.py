@@ -75,6 +75,7 @@ class Stream:
 
         @self._lab.then(f"{self} is heard by {', '.join(map(str, listeners))}")
         def _():
+            self._lab.await_releases()
             for _, data in packets:
                 self._lab.udp(source or self.address).sendto(data, self.peer)
             for stream in streams:
@@ -84,6 +85,7 @@ class Stream:
         """Step: sends any bytes to the peer's port, and waits until a counter has taken them."""
         @self._lab.then(f"{self} sends what counts as {counted}")
         def _():
+            self._lab.await_releases()
             sender = self._lab.udp(source or (self.rtcp_address if rtcp else self.address))
             with self._lab.kedge.counting(counted, len(datagrams)):
                 for data in datagrams:

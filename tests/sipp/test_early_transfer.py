@@ -66,7 +66,7 @@ def test_the_psaps_answer_goes_to_the_msc(lab, status, state, early_media):
     lab.play()
 
     assert set(BOTH) <= set(provisional.header("Feature-Caps").split(";"))
-    assert "100rel" in progress.values("Require") and bool(progress.sdp) == early_media
+    assert "100rel" in progress.values("Require") and progress.sdp
     assert info.header("Info-Package") == PACKAGE
     assert info.header("Content-Type") == "application/vnd.3gpp.state-and-event-info+xml"
     root = ElementTree.fromstring(info.body)

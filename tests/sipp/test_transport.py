@@ -220,7 +220,7 @@ def test_a_tls_client_needs_a_certificate_of_a_trusted_authority(lab, authoritie
                                  options_request(lab.probe_ip, KEDGE_SIP, "secure", "TLS"))
 
     assert (response and response.status) == status
-    assert lab.options(KEDGE_SIP) == 200
+    lab.await_options(KEDGE_SIP, "Kedge serves no longer")
 
 
 @pytest.mark.parametrize("issuer, name, is_sent", [

@@ -5,3 +5,6 @@ executable('kedge-bench-fast-path',
     'fast-path/main.c',
     'fast-path/measure.c',
     dependencies: ring_ports)
+
+executable('kedge-bench-load', 'load/main.c', 'load/peers.c', 'load/wire.c',
+           dependencies: dataplane)

@@ -247,7 +247,7 @@ void arrival_advance(struct leg *leg)
     if (error == -EINPROGRESS || (!error && !call_ports_are_ready(call)))
         return;
     if (error == -ENOTSUP) {
-        fail(arrival, 488, "No Codec In Common With The PSAP");
+        fail(arrival, 488, "The PSAP Does Not Accept This Media");
     } else if (error && error != -EAGAIN) {
         fail(arrival, screen_media_status(error), media_explain(error));
     } else if (call_is_answered(call)) {

@@ -21,6 +21,7 @@ struct dialing {
     struct call *call;
     const struct message *invite;
     const char *request_uri;
+    const struct message *refusal; /* a 422, until the INVITE is sent again */
     unsigned hop;
     unsigned raises;
     bool has_offer;
@@ -97,6 +98,7 @@ static void destroy(struct dialing *dialing)
     timer_stop(&dialing->ringing_limit);
     timer_stop(&dialing->patience);
     message_release(&dialing->invite);
+    message_release(&dialing->refusal);
     dialing->call->dialing = NULL;
     free(dialing);
 }
@@ -192,6 +194,7 @@ static void take_failure(struct dialing *dialing, const struct message *response
 
     if (status == 422 && dialing->raises++ < MAX_RAISES &&
         expiry_raise(call_remote(call), response)) {
+        dialing->refusal = message_hold(response);
         abandon_attempt(dialing);
     } else if ((status == 408 || status / 100 == 5) && has_another_hop(dialing)) {
         try_next_hop(dialing, message_phrase(response));
@@ -387,6 +390,7 @@ static int send_invite(struct dialing *dialing)
     const struct destination destination = {
         .request_uri = dialing->request_uri,
         .next_hop = hops->count > 0 ? hops->items[dialing->hop] : NULL,
+        .refusal = dialing->refusal,
     };
     const struct outline outline = {
         .relayed = dialing->invite,
@@ -397,6 +401,7 @@ static int send_invite(struct dialing *dialing)
     int error = outbound_invite(call->anchor->stack, &destination, &outline, on_response, dialing,
                                 &dialog, &dialing->request);
     text_free(&headers);
+    message_release(&dialing->refusal);
     if (error)
         return error;
     forks_init(&dialing->forks, dialog);

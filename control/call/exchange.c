@@ -281,12 +281,17 @@ static void send_success(struct exchange *exchange)
 
 void exchange_advance(struct leg *leg)
 {
-    if (leg->exchange && leg->exchange->state == RELAYED && leg->exchange->asked != leg_other(leg))
-        park(leg->exchange);
-    if (leg->exchange && leg->exchange->state == PARKED)
-        leave_parking(leg->exchange);
-    if (leg->exchange && leg->exchange->state == AWAITING_PORTS && call_ports_are_ready(leg->call))
-        send_success(leg->exchange);
+    struct exchange *exchange = leg->exchange;
+
+    /* Each step that leaves more to do wakes the call again. */
+    if (!exchange)
+        return;
+    if (exchange->state == RELAYED && exchange->asked != leg_other(leg))
+        park(exchange);
+    else if (exchange->state == PARKED)
+        leave_parking(exchange);
+    else if (exchange->state == AWAITING_PORTS && call_ports_are_ready(leg->call))
+        send_success(exchange);
 }
 
 /* RFC 3261 14.2 and RFC 3311 5.2. Refuses the request if it comes out of turn. */

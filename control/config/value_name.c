@@ -112,14 +112,16 @@ static const char *parse_sip_uri(const struct config_key *key __attribute__((unu
     struct span host;
     uint32_t port;
 
-    if (!secure)
-        span_skip(&uri, "sip:");
+    bool has_scheme = secure || span_skip(&uri, "sip:");
     if (!has_uri_characters(uri) || span_contains(uri, ";sip:") || span_contains(uri, ";sips:"))
         return "is not one URI";
 
     struct span rest = uri;
-    if (span_contains(rest, "@") && span_cut(&rest, '@').size == 0)
+    struct span user = span_contains(rest, "@") ? span_cut(&rest, '@') : (struct span){0};
+    if (user.at && user.size == 0)
         return "has nothing before its '@'";
+    if (!has_scheme && span_contains(user, ":"))
+        return "is not a SIP URI";
     if (!config_split_host_port(span_cut(&rest, ';'), &host, &port))
         return "is not a SIP URI with a port from 1 to 65535";
 

@@ -166,7 +166,9 @@ static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct
         entry.out_type[0] = type_toward(&views[KEDGE_LEG_REMOTE], format);
     for (unsigned i = 0; id == KEDGE_LEG_REMOTE && i < KEDGE_ACCESS_LEGS; i++)
         entry.out_type[i] = type_toward(&views[i], format);
-    if (entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE)
+    /* With no access leg, the PSAP's packets lack a listener, but their type is as good as ever. */
+    bool is_alone = !views[KEDGE_LEG_ACCESS_0].has_peer && !views[KEDGE_LEG_ACCESS_1].has_peer;
+    if (is_alone || entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE)
         store_format(leg, &entry);
 }
 

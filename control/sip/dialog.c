@@ -110,19 +110,24 @@ int dialog_accept(struct inbound *invite, struct dialog **out)
     return 0;
 }
 
-int dialog_originate(struct stack *stack, const sip_t *model, const url_t *hop, struct dialog **out)
+int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refusal,
+                     const url_t *hop, struct dialog **out)
 {
     su_home_t home[SCRATCH_HOME];
     char tag[17];
 
     su_home_auto(home, sizeof(home));
     snprintf(tag, sizeof(tag), "%08x%08x", random_u32(), random_u32());
-    const struct ends ends = {
+    struct ends ends = {
         .call_id = sip_call_id_format(home, "%08x%08x%08x%08x", random_u32(), random_u32(),
                                       random_u32(), random_u32()),
         .local = with_tag(home, model->sip_from, tag),
         .remote = model->sip_to,
     };
+    if (refusal)
+        ends = (struct ends){refusal->sip_call_id, refusal->sip_from, model->sip_to,
+                             refusal->sip_cseq, 0};
+
     int error = create(stack, listener_toward(stack, hop), &ends, out);
     su_home_deinit(home);
     return error;

@@ -42,6 +42,8 @@ void dialog_free(struct dialog *dialog);
 struct destination {
     const char *request_uri; /* NULL keeps that of the relayed INVITE */
     const char *next_hop;    /* used when the relayed INVITE has no Route left */
+    /* A response that asked for this retry, which then keeps its Call-ID and From. Or NULL. */
+    const struct message *refusal;
 };
 
 /* Whether an INVITE has a Route left once ours is gone. */

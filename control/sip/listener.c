@@ -165,6 +165,16 @@ const struct listener *listener_toward(const struct stack *stack, const url_t *h
     return first ? first : stack->listeners;
 }
 
+const struct listener *listener_keep_or_find(const struct stack *stack,
+                                             const struct listener *usual, const url_t *hop)
+{
+    struct kedge_ip peer;
+    bool reaches = (usual->transport == TRANSPORT_TLS) == (transport_of(hop) == TRANSPORT_TLS) &&
+                   (!address_of(stack, hop, &peer) || peer.family == usual->at.ip.family);
+
+    return reaches ? usual : listener_toward(stack, hop);
+}
+
 bool listeners_include(const struct stack *stack, const url_t *url)
 {
     uint32_t port = transport_of(url) == TRANSPORT_TLS ? SIPS_DEFAULT_PORT : SIP_DEFAULT_PORT;

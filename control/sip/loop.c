@@ -9,6 +9,8 @@ struct watch;
 #include <sofia-sip/su.h>
 #include <sofia-sip/su_wait.h>
 
+#include "util/timer.h"
+
 #define MAX_WATCHES 8
 #define LONGEST_WAIT_MS 60000
 
@@ -19,9 +21,26 @@ struct watch {
 
 struct loop {
     su_root_t *root;
+    su_timer_t *hurry;
     unsigned watch_count;
     struct watch watches[MAX_WATCHES];
 };
+
+static void on_hurry(su_root_magic_t *magic, su_timer_t *timer, su_timer_arg_t *argument)
+{
+    (void)magic;
+    (void)timer;
+    (void)argument;
+}
+
+/*
+ * A step runs sofia-sip's timers first, and then sleeps for as long as it was told before. If one
+ * of them starts a timer of ours, only another of its own can cut that sleep short.
+ */
+static void on_sooner(void *owner)
+{
+    su_timer_set_interval(((struct loop *)owner)->hurry, on_hurry, NULL, 1);
+}
 
 int loop_open(struct loop **out)
 {
@@ -31,7 +50,9 @@ int loop_open(struct loop **out)
         return -ENOMEM;
     su_init();
     loop->root = su_root_create(NULL);
-    if (!loop->root) {
+    if (loop->root)
+        loop->hurry = su_timer_create(su_root_task(loop->root), 0);
+    if (!loop->hurry) {
         loop_close(loop);
         return -ENOMEM;
     }
@@ -44,6 +65,7 @@ void loop_close(struct loop *loop)
 {
     if (!loop)
         return;
+    su_timer_destroy(loop->hurry);
     su_root_destroy(loop->root);
     su_deinit();
     free(loop);
@@ -77,7 +99,10 @@ void loop_step(struct loop *loop, uint64_t wait_us)
 {
     uint64_t wait_ms = wait_us / 1000 + (wait_us % 1000 != 0);
 
+    timer_on_sooner(on_sooner, loop);
     su_root_step(loop->root, wait_ms < LONGEST_WAIT_MS ? (su_duration_t)wait_ms : LONGEST_WAIT_MS);
+    timer_on_sooner(NULL, NULL);
+    su_timer_reset(loop->hurry);
 }
 
 struct su_root_s *loop_root(struct loop *loop)

@@ -14,7 +14,7 @@ void loop_close(struct loop *loop);
 /* Calls `ready` whenever `fd` can be read, until the loop is closed. */
 int loop_watch(struct loop *loop, int fd, void (*ready)(void *owner), void *owner);
 
-/* Serves what is ready, after waiting for at most `wait_us`. */
+/* Serves what is ready, after waiting for at most `wait_us`, or until a timer is started. */
 void loop_step(struct loop *loop, uint64_t wait_us);
 
 struct su_root_s *loop_root(struct loop *loop);

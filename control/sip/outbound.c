@@ -55,12 +55,12 @@ static const url_t *first_hop(struct stack *stack, msg_t *msg, const url_t *next
 static nta_outgoing_t *send_request(struct dialog *dialog, msg_t *msg, const url_t *next_hop,
                                     struct outbound *request, const char *ack_branch)
 {
-    const struct listener *listener = dialog->listener;
+    const url_t *hop = first_hop(dialog->stack, msg, next_hop);
+    const struct listener *listener = listener_keep_or_find(dialog->stack, dialog->listener, hop);
     nta_outgoing_t *transaction = nta_outgoing_mcreate(
         dialog->stack->agent, request ? on_transaction_response : NULL, request,
-        (const url_string_t *)first_hop(dialog->stack, msg, next_hop), msg,
-        NTATAG_PASS_100(request != NULL), TAG_IF(ack_branch, NTATAG_ACK_BRANCH(ack_branch)),
-        TAG_IF(listener->has_twin, TPTAG_IDENT(listener->host)), TAG_END());
+        (const url_string_t *)hop, msg, NTATAG_PASS_100(request != NULL),
+        TAG_IF(ack_branch, NTATAG_ACK_BRANCH(ack_branch)), TPTAG_IDENT(listener->host), TAG_END());
 
     if (!transaction)
         msg_destroy(msg);
@@ -180,7 +180,8 @@ int outbound_invite(struct stack *stack, const struct destination *destination,
     const url_t *uri = destination->request_uri ? url_make(home, destination->request_uri)
                                                 : model->sip_request->rq_url;
     if (!hop || !uri || (route && sip_add_dup(msg, NULL, (const sip_header_t *)route) < 0) ||
-        dialog_originate(stack, model, hop, dialog) < 0) {
+        dialog_originate(stack, model, destination->refusal ? sip_of(destination->refusal) : NULL,
+                         hop, dialog) < 0) {
         msg_destroy(msg);
         return -ENOMEM;
     }

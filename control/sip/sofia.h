@@ -39,7 +39,7 @@ struct listener {
     struct kedge_endpoint at;
     enum transport transport;
     char host[KEDGE_IP_TEXT_SIZE];
-    bool has_twin; /* another address of the family has this transport, so requests must choose */
+    bool has_twin; /* another address of the family has this transport */
     char contact[CONTACT_SIZE];
 };
 
@@ -103,6 +103,8 @@ bool parser_trusts(const struct message *message);
 int listeners_open(struct stack *stack);
 const struct listener *listener_of_request(const struct stack *stack, msg_t *request);
 const struct listener *listener_toward(const struct stack *stack, const url_t *hop);
+const struct listener *listener_keep_or_find(const struct stack *stack,
+                                             const struct listener *usual, const url_t *hop);
 bool listeners_include(const struct stack *stack, const url_t *url);
 
 /* outline.c: fills in a message that has its first line. `listener` adds a Contact, or is NULL. */
@@ -116,6 +118,6 @@ msg_t *outbound_compose(struct dialog *dialog, const char *method, const struct 
 void outbound_send_and_forget(struct dialog *dialog, msg_t *request);
 
 /* dialog.c */
-int dialog_originate(struct stack *stack, const sip_t *model, const url_t *hop,
-                     struct dialog **out);
+int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refusal,
+                     const url_t *hop, struct dialog **out);
 void dialog_follow(struct dialog *dialog, const struct message *message);

@@ -249,6 +249,7 @@ Test(config, wrong_values)
         {BASE "[sip]\nnext_hop = 192.0.2.300\n", "neither a name nor an IP address"},
         {BASE "[sip]\nnext_hop = sip:a;sip:b\n", "is not one URI"},
         {BASE "[sip]\nnext_hop = http://a\n", "is not a SIP URI"},
+        {BASE "[sip]\nnext_hop = mailto:a@b.example\n", "is not a SIP URI"},
         {BASE "[sip]\nemergency_numbers = 112 911\n", "may be one number or several"},
         {BASE "[sip]\nemergency_numbers = 112;911\n", "may be one number or several"},
         {BASE "[transfer]\nimrn = +15550100000-999\n", "is not two global numbers"},

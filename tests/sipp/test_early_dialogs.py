@@ -120,6 +120,20 @@ def test_the_200_waits_for_the_prack_of_the_answer(lab, call):
     lab.play()
 
 
+def test_a_prack_that_never_comes_does_not_cost_the_call(lab):
+    lab.start(sip={"t1_ms": 100})
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap, "Require: 100rel")
+    ring(phone, psap, 183, body=psap.sdp())
+    answer = pick_up(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert answer.sdp, "the phone may never have seen the 183"
+
+
 def test_the_psap_updates_the_early_session(lab, call):
     phone, psap = call
 

@@ -1,11 +1,13 @@
 """What is dialled, sloppy input that must go through, and what has to be refused."""
 import re
+import socket
 
 import pytest
 
 from lab.flows import connect, converse, dial, hang_up, move, pick_up, refused, rejected
-from lab.network import KEDGE_SIP
-from lab.sip import LOCATION, multipart
+from lab.lab import PATIENCE_S
+from lab.network import KEDGE_SIP, SIP_PORT
+from lab.sip import LOCATION, Message, multipart, options_request
 
 COMPACT = {"Via": "v", "From": "f", "To": "t", "Contact": "m", "Content-Type": "c",
            "Supported": "k", "Call-ID": "i", "Content-Length": "l"}
@@ -166,6 +168,17 @@ def test_past_a_limit_the_refusal_is_quick(lab):
     lab.play()
 
     assert not psap.received()
+
+
+@pytest.mark.parametrize("size, status", [(131072, 200), (131073, 413)])
+def test_the_size_of_a_message_is_limited(lab, size, status):
+    lab.start()
+    head = options_request(lab.probe_ip, KEDGE_SIP, "large", "TCP")
+    head = head.replace(b"Content-Length: 0", b"Content-Length: %d" % (size - len(head) - 5))
+
+    with socket.create_connection((KEDGE_SIP, SIP_PORT), PATIENCE_S, (lab.probe_ip, 0)) as sock:
+        sock.sendall(head.ljust(size, b"x"))
+        assert Message(sock.recv(65536)).status == status
 
 
 def test_just_inside_the_limits_the_call_goes_through(lab):

@@ -1,8 +1,8 @@
 """Offers and answers in an answered call, before and after a transfer."""
 import pytest
 
-from lab.flows import (accept_update, connect, converse, decline, dial, hang_up, move, rejected,
-                       renegotiate, take_over)
+from lab.flows import (accept_update, cancel, cancelled, connect, converse, decline, dial, hang_up,
+                       move, rejected, renegotiate, take_over)
 from lab.network import KEDGE_MEDIA
 from lab.stream import PCMA, PCMU
 
@@ -185,6 +185,38 @@ def test_kedges_own_re_invite_is_retried_after_491(lab):
 
     assert second.cseq > first.cseq
     assert second.header("P-Access-Network-Info") == "3GPP-GERAN;cgi-3gpp=0010100010001"
+
+
+def test_the_psaps_re_invite_crosses_kedges_own(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    take_over(msc)
+    ours = psap.expect("INVITE")
+    psap.invite(body=psap.sdp("a=ptime:40"))
+    rejected(psap, 491)
+    psap.reply(491, to=ours)
+    psap.expect("ACK")
+    accept_update(psap)
+    renegotiate(psap, msc, psap.sdp("a=ptime:40"))
+    msc.say(psap)
+    hang_up(psap, phone, msc)
+    lab.play()
+
+
+def test_a_re_invite_is_cancelled(lab, legs):
+    caller, psap = legs
+
+    caller.invite(body=caller.sdp("a=ptime:40"))
+    psap.expect("INVITE")
+    psap.reply(100)
+    cancel(caller)
+    cancelled(psap)
+    converse(caller, psap)
+    renegotiate(psap, caller, psap.sdp("a=ptime:40"))
+    hang_up(caller, psap)
+    lab.play()
 
 
 def test_a_re_invite_before_the_callers_ack_waits_for_it(lab):

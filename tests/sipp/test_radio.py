@@ -3,7 +3,7 @@ import pytest
 
 from lab.flows import (BEARER_LOST, CLEARED, HANDOVER_CANCELLED, accept_update, cancel, connect,
                        converse, dial, hang_up, move, pick_up, refused, released, renegotiate,
-                       return_to, transfer)
+                       return_to, take_over, transfer)
 from lab.stream import PCMU
 
 
@@ -66,6 +66,19 @@ def test_the_msc_clears_first_and_the_phone_comes_back(lab, overlap):
     hang_up(msc, headers=[CLEARED])
     psap.say(phone)
     return_to(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_the_msc_clears_first_and_the_phone_is_heard_though_it_sends_no_sip(lab, overlap):
+    phone, psap, msc = overlap(source_release_ms=3000)
+
+    hang_up(msc, headers=[CLEARED])
+    lab.outlast(0.2)  # What is heard at once could be the last of the CS leg.
+    phone.say(psap)
+    accept_update(psap)
+    lab.outlast(3)
     converse(phone, psap)
     hang_up(phone, psap)
     lab.play()
@@ -160,6 +173,40 @@ def test_an_old_leg_that_never_answers_its_bye_harms_nothing(lab):
     lab.play()
 
 
+def test_a_re_invite_that_the_phone_cannot_answer_goes_to_the_new_leg(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    psap.invite(body=psap.sdp("a=ptime:40"))
+    phone.expect("INVITE")
+    phone.vanish()
+    take_over(msc)
+    accept_update(msc)
+    psap.expect(200)
+    psap.ack()
+    accept_update(psap)
+    msc.say(psap)
+    hang_up(msc, psap)
+    lab.play()
+
+
+def test_a_phone_that_has_lost_the_dialog_is_not_the_psaps_problem(lab):
+    lab.start(transfer={"bearer_lost_ms": 60000})
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    psap.send("INFO")
+    phone.expect("INFO")
+    phone.reply(481)
+    phone.vanish()
+    psap.expect(480)  # A 481 would make the PSAP hang up.
+    transfer(msc, psap)
+    msc.say(psap)
+    hang_up(msc, psap)
+    lab.play()
+
+
 def test_a_second_transfer_while_one_is_unacknowledged_gets_480(lab):
     lab.start()
     phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
@@ -230,6 +277,37 @@ def test_a_transfer_that_is_never_acknowledged_is_undone(lab):
     msc.expect(200)
     released(msc)
     lab.expect_status(calls=1, ports=2)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_a_transfer_that_is_heard_needs_no_ack(lab):
+    lab.start(sip={"t1_ms": 50}, transfer={"source_release_ms": 100})
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    msc.invite()
+    msc.expect(200)
+    msc.say(psap)
+    accept_update(psap)
+    released(phone)
+    converse(msc, psap)
+    hang_up(msc, psap)
+    lab.play()
+
+
+def test_a_caller_who_is_heard_needs_no_ack(lab):
+    lab.start(sip={"t1_ms": 40}, transfer={"bearer_lost_ms": 100})
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap)
+    psap.reply(200, body=psap.sdp())
+    psap.expect("ACK")
+    phone.expect(200)
+    phone.say(psap)
+    lab.until("Kedge gives up on the ACK", lambda: "no ACK came" in lab.kedge.log())
+    lab.outlast(0.3)
     converse(phone, psap)
     hang_up(phone, psap)
     lab.play()

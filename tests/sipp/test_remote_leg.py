@@ -1,8 +1,8 @@
 """What the PSAP is told at a transfer, and calls that are anchored in signalling only."""
 import pytest
 
-from lab.flows import (connect, converse, decline, dial, hang_up, move, pick_up, refused,
-                       rejected, released, renegotiate, return_to, take_over)
+from lab.flows import (accept_update, connect, converse, decline, dial, hang_up, move, pick_up,
+                       refused, rejected, released, renegotiate, return_to, take_over)
 from lab.lab import imei
 from lab.network import KEDGE_MEDIA, KEDGE_SIP
 from lab.stream import PCMA, PCMU
@@ -59,6 +59,38 @@ def test_when_needed_spares_a_psap_whose_session_still_fits(lab, of_msc):
     assert answer.sdp.audio.formats[0] == str(number)
     assert {packet.payload_type for packet in msc.audio.heard()} == {number}
     assert {packet.payload_type for packet in psap.audio.heard()} == {96}
+
+
+def test_an_msc_that_makes_no_offer_gets_one(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    msc.invite(body=None)
+    offer = msc.expect(200)
+    msc.ack(body=msc.sdp())
+    accept_update(psap)
+    msc.say(psap)
+    psap.say(phone, msc)
+    hang_up(msc, psap, phone)
+    lab.play()
+
+    assert offer.sdp.audio.formats == ["8", "101"]
+
+
+def test_the_mscs_preconditions_are_completed_on_its_own_leg(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    update, answer = move(phone, msc, psap, "Supported: 100rel, precondition", body=msc.sdp(
+        "a=curr:qos local sendrecv", "a=curr:qos remote none",
+        "a=des:qos mandatory local sendrecv", "a=des:qos optional remote sendrecv"))
+    hang_up(msc, psap)
+    lab.play()
+
+    assert {"a=curr:qos local sendrecv", "a=curr:qos remote sendrecv"} <= set(answer.sdp.lines)
+    assert "qos" not in update.sdp.text
 
 
 def ask_the_psap_first(lab):

@@ -1,12 +1,8 @@
 #!/usr/bin/env bash
-# Installs what is missing, builds Kedge and measures it. See docs/performance.md.
+# Installs what is missing, builds Kedge and measures it beside its peers. See docs/performance.md.
 set -euo pipefail
+# shellcheck source=bench/common.sh
+source "$(dirname "$0")/common.sh"
 
-top=$(realpath "$(dirname "$0")/..")
-folder=$(realpath --canonicalize-missing "${KEDGE_BUILD:-$top/build}")
-
-cd "$top"
-source deploy/common.sh
-deploy/install-deps.sh build test
-build "$folder" -Dtests=true -Db_sanitize=none
-"$folder/bench/kedge-bench-fast-path" "$@"
+prepare >&2
+suite_python -m suite --build "$folder" "$@"

@@ -21,9 +21,10 @@ o=- 1 1 IN IP4 [local_ip]
 s=-
 c=IN IP4 [field1]
 t=0 0
-m=audio [field2] RTP/AVP 116
+m=audio [field2] RTP/AVP 116 8
 a=rtpmap:116 AMR-WB/16000
 a=fmtp:116 octet-align=1
+a=rtpmap:8 PCMA/8000
 a=ptime:20
 ]]></send>
 <recv response="100" optional="true"/>

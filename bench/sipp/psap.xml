@@ -25,9 +25,10 @@ o=- 1 1 IN IP4 [local_ip]
 s=-
 c=IN IP4 [$own_ip]
 t=0 0
-m=audio [$own_port] RTP/AVP 116
+m=audio [$own_port] RTP/AVP 116 8
 a=rtpmap:116 AMR-WB/16000
 a=fmtp:116 octet-align=1
+a=rtpmap:8 PCMA/8000
 a=ptime:20
 ]]></send>
 <recv request="ACK"/>
@@ -52,9 +53,10 @@ o=- 1 1 IN IP4 [local_ip]
 s=-
 c=IN IP4 [$own_ip]
 t=0 0
-m=audio [$own_port] RTP/AVP 116
+m=audio [$own_port] RTP/AVP 116 8
 a=rtpmap:116 AMR-WB/16000
 a=fmtp:116 octet-align=1
+a=rtpmap:8 PCMA/8000
 a=ptime:20
 ]]></send>
 <recv request="ACK" next="held"/>

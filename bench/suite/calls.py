@@ -80,19 +80,17 @@ class Calls:
                 errors = (self._folder / f"{name}.errors").read_text(errors="replace")
                 raise Failure(f"not every run of {name}.xml succeeded: {errors[:600]}")
 
-    def _fields(self, serial: int) -> list[object]:
-        phone, psap = media_places(self._sites.first_media_ip, serial)
-        return [f"{serial:06}", *phone, *psap]
-
     def set_up(self, count: int, rate: int) -> list[Peer]:
         """Returns the phone and then the PSAP of each call. The calls stay until clear()."""
-        self._play("call", [self._fields(serial) for serial in range(count)], rate, 50,
+        places = [media_places(self._sites.first_media_ip, serial) for serial in range(count)]
+        self._play("call", [(f"{serial:06}", *phone, *psap)
+                            for serial, (phone, psap) in enumerate(places)], rate, 50,
                    "-cid_str", "held-%u")
         self._answers = sorted(self._log("call"))
         offers = {(ip, int(port)): (relay, int(at)) for ip, port, relay, at in self._log("psap")}
         peers = []
         for serial, ip, port, *_ in self._answers:
-            phone, psap = media_places(self._sites.first_media_ip, int(serial))
+            phone, psap = places[int(serial)]
             if offers[psap] == phone:
                 raise Failure(f"call {serial} was connected, but its media is not anchored")
             peers += [Peer(phone, (ip, int(port))), Peer(psap, offers[psap])]
@@ -104,8 +102,9 @@ class Calls:
                              for serial, _, _, tag, uri in self._answers], rate, 50,
                    "-cid_str", "held-%u")
 
-    def transfer(self, serials: range, e_stn_sr: str, msc_ip: str) -> None:
+    def transfer(self, serials: range, e_stn_sr: str, phone: Place, psap: Place,
+                 msc_ip: str) -> None:
         """Sets up, transfers and clears further calls, one at a time."""
-        self._play("transfer", [self._fields(serial) for serial in serials], 100, 1,
+        self._play("transfer", [(f"{serial:06}", *phone, *psap) for serial in serials], 500, 1,
                    "-cid_str", f"bench-{serials.start}-%u", "-key", "e_stn_sr", e_stn_sr,
                    "-key", "msc_ip", msc_ip)

@@ -22,9 +22,7 @@ class Trial(NamedTuple):
 class Load:
     def __init__(self, stage: Stage, peers: Sequence[Peer]) -> None:
         self._stage = stage
-        # The packet socket has seen a frame by then. Routing it too would slow the relay's CPU.
-        subprocess.run(["nft", "table netdev peers { chain sink { type filter hook ingress "
-                        "device rtp0 priority 0; ether type ip drop; }; }"], check=True)
+        stage.sink_media()
         file = stage.folder / "peers.txt"
         file.write_text("".join("{} {} {} {}\n".format(*peer.own, *peer.relay) for peer in peers))
         self._process = stage.enter_context(subprocess.Popen(

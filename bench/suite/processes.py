@@ -2,13 +2,20 @@
 import contextlib
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+_START = time.monotonic()
+
 
 class Failure(Exception):
     """A measurement could not be made, or what it delivered was wrong."""
+
+
+def progress(text: str) -> None:
+    print(f"[{time.monotonic() - _START:4.0f} s] {text}", file=sys.stderr, flush=True)
 
 
 def wait(condition: Callable[[], object], complaint: str, seconds: float = 30) -> None:
@@ -27,7 +34,8 @@ def running(command: Sequence[object], log: Path,
     with log.open("ab") as output:
         process = subprocess.Popen(
             [str(word) for word in ("setpriv", "--pdeathsig", "TERM", *pinning, *command)],
-            stdin=subprocess.DEVNULL, stdout=output, stderr=output, cwd=log.parent)
+            stdin=subprocess.DEVNULL, stdout=output, stderr=output, cwd=log.parent,
+            process_group=0)  # Ctrl-C is for us alone
     try:
         yield process
     finally:
@@ -53,11 +61,11 @@ def cpu_seconds(pids: Sequence[int]) -> float:
 
 
 def memory_bytes(pids: Sequence[int]) -> int:
-    """The proportional set size, which counts shared pages once."""
+    """Resident memory other than files, with shared pages counted once."""
     leaders = [thread for thread in _threads(pids) if thread.name == thread.parent.parent.name]
     return sum(1024 * int(line.split()[1]) for leader in leaders
                for line in (leader / "smaps_rollup").read_text().splitlines()
-               if line.startswith("Pss:"))
+               if line.startswith(("Pss_Anon:", "Pss_Shmem:")))
 
 
 def two_cpus() -> tuple[int, int]:

@@ -79,6 +79,11 @@ class Stage(contextlib.ExitStack):
         self._start("kedge", [self.setup.build / "kedge", "--config", config])
         self._await_sip()
 
+    def sink_media(self) -> None:
+        """Drops the peers' media once packet sockets have it. Routing it would cost the relay."""
+        subprocess.run(["nft", "table netdev peers { chain sink { type filter hook ingress "
+                        "device rtp0 priority 0; ether type ip drop; }; }"], check=True)
+
     def _give_the_kernel_the_address(self) -> None:
         with self.network.kedge_side():
             network.ip(f"address add {KEDGE_MEDIA}/24 dev media0",

@@ -33,6 +33,7 @@ control = declare_dependency(link_with: control_library, include_directories: '.
                              dependencies: seam)
 
 sofia = dependency('sofia-sip-ua', include_type: 'system')
+openssl = dependency('openssl', include_type: 'system')
 
 # What only kedge-control links.
 signalling_library = static_library('signalling',
@@ -49,6 +50,8 @@ signalling_library = static_library('signalling',
     'call/fitting.c',
     'call/forks.c',
     'call/leg.c',
+    'call/prack.c',
+    'call/progress.c',
     'call/proposal.c',
     'call/relay.c',
     'call/screen.c',
@@ -74,6 +77,7 @@ signalling_library = static_library('signalling',
     'sip/outline.c',
     'sip/parser.c',
     'sip/stack.c',
+    'sip/tls.c',
     'util/address.c',
-    dependencies: [control, sofia])
+    dependencies: [control, sofia, openssl])
 signalling = declare_dependency(link_with: signalling_library, dependencies: control)

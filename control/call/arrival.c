@@ -7,11 +7,15 @@
 #include "call/exchange.h"
 #include "call/features.h"
 #include "call/fitting.h"
+#include "call/prack.h"
 #include "call/relay.h"
 #include "call/screen.h"
 
-/* How long a 2xx waits for the PRACK of the response before it. */
-#define PATIENCE_PER_T1 2
+/*
+ * How long a 2xx waits for the PRACK of the response before it: four retransmissions. A PRACK that
+ * comes after the 2xx gets 481, on which a phone may hang up.
+ */
+#define PATIENCE_PER_T1 16
 
 struct arrival {
     struct leg *leg;
@@ -23,6 +27,7 @@ struct arrival {
     bool has_had_ack;  /* or has given up on it */
     bool is_overdue;
     uint32_t progress_count; /* of the call, when it was last told */
+    uint32_t sdp_count;      /* of the call, when it was last sent an SDP */
     struct timer patience;
 };
 
@@ -82,7 +87,9 @@ static void on_acknowledged(void *owner, const struct message *ack)
         return;
     leg->is_settled = true;
     inbound_free(destroy(arrival));
-    if (!ack) {
+    if (ack) {
+        leg_note_life(leg);
+    } else {
         call_log(leg->call, KEDGE_LOG_WARNING, "no ACK came on the %s leg", leg_name(leg));
         leg->is_doubted = true;
     }
@@ -114,6 +121,7 @@ static void on_pracked(void *owner, struct inbound *prack)
     bool carried_sdp = arrival->fitting.is_committed && !leg->is_settled;
 
     call_wake(leg->call);
+    leg_note_life(leg);
     if (carried_sdp && !arrival->fitting.has_offer) {
         inbound_reply(prack, 200, NULL, NULL);
         bool stands = take_answer(arrival, inbound_message(prack));
@@ -148,7 +156,7 @@ static bool wants_reliable(const struct arrival *arrival, const struct outline *
         (!arrival->fitting.has_offer && !arrival->fitting.is_made))
         return false;
     return arrival->fitting.is_transfer || message_requires(invite, "100rel") ||
-           (outline->relayed && message_rseq(outline->relayed) != 0) ||
+           prack_is_owed(leg->call) || (outline->relayed && message_rseq(outline->relayed) != 0) ||
            (outline->sdp.size > 0 && session_has_preconditions(&leg->call->session, leg->id));
 }
 
@@ -182,13 +190,17 @@ static void send_progress(struct arrival *arrival, const struct message *relayed
     if (is_reliable) {
         arrival->fitting.is_committed |= outline.sdp.size > 0;
     } else {
-        if (!arrival->fitting.has_offer || (relayed && message_sdp(relayed).size == 0))
+        /* The PSAP's response with the SDP may have been overtaken by this one. */
+        if (!arrival->fitting.has_offer || (relayed && message_sdp(relayed).size == 0 &&
+                                            arrival->sdp_count == leg->call->sdp_count))
             outline.sdp = (struct span){0};
         inbound_reply(arrival->invite, status, phrase, &outline);
     }
     text_free(&headers);
 
     arrival->progress_count = leg->call->progress_count;
+    if (outline.sdp.size > 0)
+        arrival->sdp_count = leg->call->sdp_count;
     if (arrival->has_heard_us)
         return;
     arrival->has_heard_us = true;
@@ -229,9 +241,16 @@ static bool may_succeed(struct arrival *arrival)
     if (!inbound_awaits_prack(arrival->invite) || arrival->is_overdue)
         return true;
     if (!timer_is_running(&arrival->patience))
-        timer_start(&arrival->patience,
-                    (uint64_t)PATIENCE_PER_T1 * call_config(leg->call)->sip.t1_ms, on_overdue);
+        timer_start(&arrival->patience, call_t1_times(leg->call, PATIENCE_PER_T1), on_overdue);
     return false;
+}
+
+/* RFC 3262 5: where every response must be reliable, the first must bring the offer. */
+static bool may_progress(const struct arrival *arrival)
+{
+    return !inbound_awaits_prack(arrival->invite) &&
+           (arrival->fitting.has_offer || arrival->fitting.is_made ||
+            !message_requires(inbound_message(arrival->invite), "100rel"));
 }
 
 void arrival_advance(struct leg *leg)
@@ -255,8 +274,7 @@ void arrival_advance(struct leg *leg)
             send_success(arrival);
     } else if (arrival->fitting.is_transfer && !arrival->has_heard_us) {
         send_progress(arrival, NULL);
-    } else if (arrival->progress_count != call->progress_count &&
-               !inbound_awaits_prack(arrival->invite)) {
+    } else if (arrival->progress_count != call->progress_count && may_progress(arrival)) {
         send_progress(arrival, call->progress);
     }
 }

@@ -241,8 +241,13 @@ void call_begin(struct anchor *anchor, struct inbound *invite, const struct call
 void call_transfer(struct call *call, struct inbound *invite, const struct caller *caller)
 {
     const struct message *message = inbound_message(invite);
+    struct span sdp = message_sdp(message);
+    /* Here, admitting a transfer costs a leg, so one that is bound to fail must be seen first. */
+    const char *problem = call->swap.state == SWAP_OVERLAP && sdp.size > 0 ? sdp_check(sdp) : NULL;
 
-    if (!call_may_move(call)) {
+    if (problem) {
+        screen_refuse(invite, 400, problem);
+    } else if (!call_may_move(call)) {
         screen_refuse(invite, 403, "No Transfer For An Unauthenticated Call");
     } else if (!call_is_answered(call) &&
                (!features_allow_early_transfer(call, caller) || dialing_owes_answer(call))) {

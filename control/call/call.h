@@ -73,6 +73,12 @@ static inline const struct config *call_config(const struct call *call)
     return call->anchor->config;
 }
 
+/* In milliseconds. */
+static inline uint32_t call_t1_times(const struct call *call, uint32_t count)
+{
+    return call_config(call)->sip.t1_ms * count;
+}
+
 static inline struct leg *call_remote(struct call *call)
 {
     return &call->legs[KEDGE_LEG_REMOTE];

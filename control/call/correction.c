@@ -10,6 +10,9 @@
 #define MAX_RETRIES 8
 #define MAX_RETRY_AFTER_S 10
 
+/* With MAX_RETRIES, a proxy has as long to restart as a transaction has to be answered. */
+#define UNREACHABLE_PER_T1 8
+
 static void on_backoff(struct timer *timer)
 {
     call_wake(container_of(timer, struct leg, backoff)->call);
@@ -26,12 +29,17 @@ bool correction_back_off(struct leg *leg, const struct message *response)
     retry_after = span_cut(&retry_after, ';');
     if (status == 491)
         wait_ms = leg->id == KEDGE_LEG_REMOTE ? 2100 + random_below(1900) : random_below(2000);
+    else if (status == 503 && message_is_internal(response))
+        wait_ms = call_t1_times(leg->call, UNREACHABLE_PER_T1);
     else if (status == 500 && span_number(span_cut_word(&retry_after), MAX_RETRY_AFTER_S, &seconds))
         wait_ms = seconds * 1000;
     else if (status != 422 && !(message_is(response, "UPDATE") && leg->update == LEG_UNSUPPORTED))
         return false;
-    if (leg->retries++ == MAX_RETRIES)
+    if (leg->retries == MAX_RETRIES) {
+        leg->retries = 0;
         return false;
+    }
+    leg->retries++;
     timer_start(&leg->backoff, wait_ms, on_backoff);
     return true;
 }
@@ -60,16 +68,8 @@ static void on_refreshed(void *owner, const struct message *response)
 
     if (!response)
         return;
-    if (watch_says_gone(response)) {
-        call_log(leg->call, KEDGE_LOG_WARNING, "the %s leg is gone: its refresh got %d",
-                 leg_name(leg), message_status(response));
-        leg_report(leg, SWAP_LOST);
-    } else if (message_status(response) >= 300 && correction_back_off(leg, response)) {
-        leg->needs_refresh = true;
-    } else {
-        leg->retries = 0;
-        call_recheck(leg->call);
-    }
+    call_recheck(leg->call);
+    watch_judge(leg, response);
 }
 
 /* Whether the other leg is at rest, and so can be the model for this one. */
@@ -123,7 +123,7 @@ void correction_advance(struct leg *leg)
             return;
         }
     }
-    if (leg->needs_refresh) {
+    if (leg->needs_refresh && leg->update != LEG_SUPPORTED) {
         leg->needs_refresh = false;
         propose(leg, PROPOSAL_REPEAT, on_refreshed);
     }

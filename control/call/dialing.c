@@ -3,87 +3,17 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "call/arrival.h"
-#include "call/forks.h"
-
-/* How long the PSAP waits for the caller's PRACK before it gets one of ours. */
-#define PATIENCE_PER_T1 4
+#include "call/prack.h"
+#include "call/progress.h"
 
 /* RFC 3261 16.6 lets a proxy wait no less for an answer. */
 #define SHORTEST_RINGING_S 180
 
+/* A next hop that has said 100 has this long to show that it is getting anywhere. */
+#define TRYING_PER_T1 32
+
 /* Each 422 costs a round trip. One is usual; a chain of proxies may ask for more. */
 #define MAX_RAISES 4
-
-#define EARLY_DIALOG_TERMINATED 199
-
-struct dialing {
-    struct call *call;
-    const struct message *invite;
-    const char *request_uri;
-    const struct message *refusal; /* a 422, until the INVITE is sent again */
-    unsigned hop;
-    unsigned raises;
-    bool has_offer;
-    bool holds_offer;         /* the PSAP's, from a response; it is unanswered */
-    uint32_t unpracked;       /* the RSeq for which the active fork awaits a PRACK, or 0 */
-    struct outbound *request; /* NULL until the ports are ready, and between two attempts */
-    struct fork *active;
-    struct timer hop_limit;
-    struct timer ringing_limit;
-    struct timer patience;
-    struct forks forks;
-};
-
-static void put_rack(struct text *headers, const struct outbound *invite, uint32_t rseq)
-{
-    text_printf(headers, "RAck: %u %u INVITE\r\n", rseq, outbound_number(invite));
-}
-
-void dialing_send_prack(struct dialog *dialog, const struct outbound *invite, uint32_t rseq,
-                        struct span sdp)
-{
-    struct text headers = {0};
-
-    put_rack(&headers, invite, rseq);
-    outbound_request(dialog, "PRACK", &(struct outline){.sdp = sdp, .headers = text_span(&headers)},
-                     NULL, NULL, NULL);
-    text_free(&headers);
-}
-
-static uint32_t take_unpracked(struct dialing *dialing)
-{
-    uint32_t rseq = dialing && !dialing->holds_offer ? dialing->unpracked : 0;
-
-    if (rseq != 0) {
-        dialing->unpracked = 0;
-        timer_stop(&dialing->patience);
-    }
-    return rseq;
-}
-
-bool dialing_take_rack(struct call *call, struct text *headers)
-{
-    uint32_t rseq = take_unpracked(call->dialing);
-
-    if (rseq != 0)
-        put_rack(headers, call->dialing->request, rseq);
-    return rseq != 0;
-}
-
-void dialing_prack_now(struct call *call)
-{
-    struct dialing *dialing = call->dialing;
-    uint32_t rseq = take_unpracked(dialing);
-
-    if (rseq != 0)
-        dialing_send_prack(dialing->active->dialog, dialing->request, rseq, (struct span){0});
-}
-
-static void on_patience_spent(struct timer *timer)
-{
-    dialing_prack_now(container_of(timer, struct dialing, patience)->call);
-}
 
 bool dialing_owes_answer(const struct call *call)
 {
@@ -147,6 +77,7 @@ static void abandon_attempt(struct dialing *dialing)
     timer_stop(&dialing->patience);
     dialing->request = NULL;
     dialing->unpracked = 0;
+    dialing->is_reached = false;
     remote->dialog = NULL;
     remote->is_settled = remote->has_reoffered = false;
     remote->update = LEG_UNKNOWN;
@@ -198,6 +129,11 @@ static void take_failure(struct dialing *dialing, const struct message *response
         abandon_attempt(dialing);
     } else if ((status == 408 || status / 100 == 5) && has_another_hop(dialing)) {
         try_next_hop(dialing, message_phrase(response));
+    } else if (status == 503 && message_is_internal(response) && dialing->is_reached &&
+               !dialing->has_reconnected) {
+        call_log(call, KEDGE_LOG_WARNING, "the connection toward the PSAP broke; dialling again");
+        dialing->has_reconnected = true;
+        abandon_attempt(dialing);
     } else {
         call_log(call, KEDGE_LOG_WARNING, "the PSAP's side refuses it: %d %s", status,
                  message_phrase(response));
@@ -208,171 +144,28 @@ static void take_failure(struct dialing *dialing, const struct message *response
     }
 }
 
-static void activate(struct dialing *dialing, struct fork *fork)
-{
-    struct leg *remote = call_remote(dialing->call);
-
-    dialing_prack_now(dialing->call);
-    leg_interrupt(remote);
-    fork_set_aside(dialing->active);
-    dialing->active = fork;
-    dialing->unpracked = 0;
-    leg_attach(remote, fork->dialog);
-    remote->is_settled = fork->is_settled;
-    remote->update = LEG_UNKNOWN;
-    /* This fork has not seen what was agreed with the other. */
-    remote->needs_offer |= remote->has_reoffered;
-    remote->has_reoffered = false;
-}
-
-static void take_sdp(struct dialing *dialing)
-{
-    struct call *call = dialing->call;
-    struct span sdp = message_sdp(dialing->active->described);
-    bool is_offer = !dialing->has_offer && !dialing->active->is_settled;
-    const char *problem = "No Memory";
-    int error = is_offer ? session_take_offer(&call->session, KEDGE_LEG_REMOTE, sdp, &problem)
-                         : session_take_answer(&call->session, KEDGE_LEG_REMOTE, sdp, &problem);
-
-    if (error) {
-        call_log(call, KEDGE_LOG_WARNING, "the PSAP's SDP is of no use: %s", problem);
-        return;
-    }
-    dialing->holds_offer = is_offer;
-    call->sdp_count++;
-}
-
-/* RFC 3261 13.2.1: an offer counts only in a reliable response, and only the first. */
-static bool brings_new_sdp(const struct dialing *dialing, const struct fork *fork,
-                           const struct message *response)
-{
-    struct span sdp = message_sdp(response);
-
-    if (!dialing->has_offer)
-        return sdp.size > 0 && !fork->described &&
-               (message_status(response) >= 200 || message_rseq(response) != 0);
-    return sdp.size > 0 && !span_equal(sdp, message_sdp(fork->described));
-}
-
-static void follow_fork(struct dialing *dialing, struct fork *fork, const struct message *response)
-{
-    struct leg *remote = call_remote(dialing->call);
-    bool is_new = brings_new_sdp(dialing, fork, response);
-    bool switches = fork != dialing->active &&
-                    (is_new || message_status(response) >= 200 || !dialing->active->described);
-
-    if (is_new) {
-        message_release(&fork->described);
-        fork->described = message_hold(response);
-    }
-    if (dialing->has_offer && message_rseq(response) != 0 && message_sdp(response).size > 0)
-        fork->is_settled = true;
-    if (switches)
-        activate(dialing, fork);
-    if (fork != dialing->active)
-        return;
-
-    leg_learn(remote, response);
-    remote->is_settled = fork->is_settled;
-    /* After an UPDATE, the SDP in a response to the INVITE is history. */
-    if (fork->described && (switches || (is_new && !remote->has_reoffered)))
-        take_sdp(dialing);
-}
-
-static void note_progress(struct call *call, const struct message *response)
-{
-    message_release(&call->progress);
-    call->progress = message_hold(response);
-    call->progress_count++;
-    call->is_ringing |= message_status(response) == 180;
-}
-
-static void owe_prack(struct dialing *dialing, const struct fork *fork, uint32_t rseq)
-{
-    struct call *call = dialing->call;
-
-    if (fork != dialing->active) {
-        dialing_send_prack(fork->dialog, dialing->request, rseq, (struct span){0});
-        return;
-    }
-    dialing_prack_now(call);
-    dialing->unpracked = rseq;
-    timer_start(&dialing->patience, (uint64_t)PATIENCE_PER_T1 * call_config(call)->sip.t1_ms,
-                on_patience_spent);
-    if (!arrival_will_prack(call_access(call)))
-        dialing_prack_now(call);
-}
-
-static void take_progress(struct dialing *dialing, struct fork *fork,
-                          const struct message *response)
-{
-    struct call *call = dialing->call;
-    uint32_t rseq = fork ? message_rseq(response) : 0;
-
-    /* RFC 3262 4: a repeated response is dropped, and so is one that has overtaken another. */
-    if (rseq != 0 && fork->rseq != 0 && rseq != fork->rseq + 1)
-        return;
-    if (fork)
-        follow_fork(dialing, fork, response);
-    if (rseq != 0) {
-        fork->rseq = rseq;
-        owe_prack(dialing, fork, rseq);
-    }
-    if (message_status(response) == EARLY_DIALOG_TERMINATED)
-        return;
-    note_progress(call, response);
-    /* At once, since one read from a stream can bring the next response too. */
-    arrival_advance(call_access(call));
-}
-
-static void take_success(struct dialing *dialing, struct fork *fork, const struct message *response)
-{
-    struct call *call = dialing->call;
-    struct leg *remote = call_remote(call);
-
-    follow_fork(dialing, fork, response);
-    dialing_prack_now(call);
-    note_progress(call, response);
-    remote->is_confirmed = true;
-    expiry_take_response(remote, response);
-    timer_stop(&dialing->ringing_limit);
-    call_log(call, KEDGE_LOG_INFO, "the PSAP has answered");
-    if (dialing->holds_offer)
-        return;
-
-    /* Our offer has had no answer that we can use. The caller's INVITE will have it made again. */
-    if (!remote->proposal && session_offer_on(&call->session, remote->id) == SESSION_OUR_OFFER)
-        session_drop_offer(&call->session, remote->id);
-    acknowledge(dialing, (struct span){0});
-}
-
 static void on_response(void *owner, const struct message *response)
 {
     struct dialing *dialing = owner;
+    struct call *call = dialing->call;
     int status = message_status(response);
 
+    if (call_is_answered(call))
+        return;
+    dialing->is_reached |= !message_is_internal(response);
+    if (status == 100) {
+        if (timer_is_running(&dialing->hop_limit))
+            timer_start(&dialing->hop_limit, call_t1_times(call, TRYING_PER_T1), on_hop_silent);
+        return;
+    }
     timer_stop(&dialing->hop_limit);
-    if (status == 100 || call_is_answered(dialing->call))
-        return;
-    call_wake(dialing->call);
-    if (status >= 300) {
+    call_wake(call);
+    if (status >= 300)
         take_failure(dialing, response);
-        return;
-    }
-
-    struct fork *fork = message_to_tag(response) ? forks_find(&dialing->forks, response) : NULL;
-    if (status < 200) {
-        take_progress(dialing, fork, response);
-        return;
-    }
-    /* RFC 2543 had no tags. */
-    if (!fork && !message_to_tag(response) &&
-        dialog_establish(dialing->active->dialog, response) == 0)
-        fork = dialing->active;
-    if (fork)
-        take_success(dialing, fork, response);
-    else
+    else if (progress_take(dialing, response) < 0)
         give_up(dialing, 500, "No Memory");
+    else if (status >= 200 && !dialing->holds_offer)
+        acknowledge(dialing, (struct span){0});
 }
 
 static int send_invite(struct dialing *dialing)
@@ -445,8 +238,7 @@ static void answer_offer(struct dialing *dialing)
         return;
     }
     dialing->active->is_settled = call_remote(call)->is_settled = true;
-    dialing_send_prack(dialing->active->dialog, dialing->request, take_unpracked(dialing),
-                       session_sdp(session, KEDGE_LEG_REMOTE));
+    prack_with_answer(dialing, session_sdp(session, KEDGE_LEG_REMOTE));
 }
 
 void dialing_advance(struct call *call)

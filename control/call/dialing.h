@@ -1,12 +1,28 @@
-/*
- * Our INVITE to the PSAP, until it is answered and acknowledged.
- *
- * However many next hops and forks it takes, the rest of the call sees one remote leg: that of the
- * fork that last sent an SDP, and in the end that of the fork that answered.
- */
+/* Our INVITE to the PSAP, from one next hop to the next, until it is answered and acknowledged. */
 #pragma once
 
 #include "call/call.h"
+#include "call/forks.h"
+
+struct dialing {
+    struct call *call;
+    const struct message *invite;
+    const char *request_uri;
+    const struct message *refusal; /* a 422, until the INVITE is sent again */
+    unsigned hop;
+    unsigned raises;
+    bool is_reached; /* this attempt has had a response */
+    bool has_reconnected;
+    bool has_offer;
+    bool holds_offer;         /* the PSAP's, from a response; it is unanswered */
+    uint32_t unpracked;       /* the RSeq for which the active fork awaits a PRACK, or 0 */
+    struct outbound *request; /* NULL until the ports are ready, and between two attempts */
+    struct fork *active;
+    struct timer hop_limit;
+    struct timer ringing_limit;
+    struct timer patience;
+    struct forks forks;
+};
 
 /*
  * Passes `invite` on, with the offer that the current access leg has open. `request_uri` replaces
@@ -21,13 +37,3 @@ void dialing_drop(struct call *call, const struct message *cause);
 
 /* Whether the INVITE had no offer, and the PSAP's has yet to come or to be answered. */
 bool dialing_owes_answer(const struct call *call);
-
-/* If the PSAP awaits a PRACK, adds its RAck header. The caller must then send it. */
-bool dialing_take_rack(struct call *call, struct text *headers);
-
-/* If the PSAP awaits a PRACK, sends one of our own. */
-void dialing_prack_now(struct call *call);
-
-/* Acknowledges a reliable response to any INVITE of ours. */
-void dialing_send_prack(struct dialog *dialog, const struct outbound *invite, uint32_t rseq,
-                        struct span sdp);

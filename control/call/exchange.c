@@ -5,10 +5,10 @@
 
 #include "call/arrival.h"
 #include "call/call.h"
-#include "call/dialing.h"
+#include "call/prack.h"
 #include "call/proposal.h"
+#include "call/relay.h"
 #include "call/screen.h"
-#include "call/watch.h"
 #include "util/random.h"
 
 /* How long a request waits for the other leg to become free. */
@@ -120,8 +120,7 @@ static void park(struct exchange *exchange)
     let_go(exchange, true);
     exchange->state = PARKED;
     exchange->is_overdue = exchange->attempts >= MAX_ATTEMPTS;
-    timer_start(&exchange->patience, (uint64_t)PATIENCE_PER_T1 * call_config(call)->sip.t1_ms,
-                on_overdue);
+    timer_start(&exchange->patience, call_t1_times(call, PATIENCE_PER_T1), on_overdue);
     call_wake(call);
 }
 
@@ -136,10 +135,17 @@ static bool answer_locally(struct exchange *exchange, enum session_answer kind)
     if (error)
         return false;
     if (is_method(exchange, "PRACK"))
-        dialing_prack_now(leg->call);
+        prack_now(leg->call);
     exchange->state = AWAITING_PORTS;
     call_recheck(leg->call);
     return true;
+}
+
+static void stand_in(struct exchange *exchange)
+{
+    let_go(exchange, false);
+    if (!answer_locally(exchange, SESSION_LOCAL))
+        refuse(exchange, 488, "The Other Side Has Not Accepted");
 }
 
 static void take_success(struct exchange *exchange, const struct message *response)
@@ -160,9 +166,25 @@ static void take_success(struct exchange *exchange, const struct message *respon
         exchange->state = AWAITING_PORTS;
         return;
     }
-    let_go(exchange, false);
-    if (!answer_locally(exchange, SESSION_LOCAL))
-        refuse(exchange, 488, "No Codec In Common");
+    stand_in(exchange);
+}
+
+/* A request that changes nothing is there to refresh its own leg. */
+static bool only_refreshes(const struct exchange *exchange)
+{
+    const struct side *side = &exchange->leg->call->session.sides[exchange->leg->id];
+
+    return !exchange->has_offer ||
+           (side->peer.text && side->offer.size == side->peer.size &&
+            memcmp(side->offer.text, side->peer.text, side->peer.size) == 0);
+}
+
+static void on_relay_overdue(struct timer *timer)
+{
+    struct exchange *exchange = container_of(timer, struct exchange, patience);
+
+    if (exchange->state == RELAYED)
+        stand_in(exchange);
 }
 
 static void on_relay_done(void *owner, const struct message *response)
@@ -173,14 +195,14 @@ static void on_relay_done(void *owner, const struct message *response)
     call_wake(exchange->leg->call);
     if (exchange->state != RELAYED) { /* the leg that was holding for our ACK is gone */
         exchange->asked = NULL;
-    } else if (!response || (message_is(response, "UPDATE") && (status == 405 || status == 501))) {
+    } else if (!response || status == 422 ||
+               (message_is(response, "UPDATE") && (status == 405 || status == 501))) {
         park(exchange);
     } else if (status < 300) {
         take_success(exchange, response);
-    } else if (watch_says_gone(response) || is_method(exchange, "PRACK")) {
-        /* Passed on, these would end the dialog; and the caller may only be between two radios. */
-        if (!answer_locally(exchange, SESSION_LOCAL))
-            refuse(exchange, 488, "The Other Side Has Not Accepted");
+    } else if (relay_is_fatal(response) || is_method(exchange, "PRACK") ||
+               (status != 491 && only_refreshes(exchange))) {
+        stand_in(exchange);
     } else {
         inbound_reply(exchange->request, status, message_phrase(response),
                       &(struct outline){.relayed = response});
@@ -226,6 +248,9 @@ static void relay(struct exchange *exchange, struct leg *other)
     exchange->state = RELAYED;
     exchange->asked = other;
     exchange->attempts++;
+    if (!is_method(exchange, "INVITE"))
+        timer_start(&exchange->patience, call_t1_times(other->call, RELAY_LIMIT_PER_T1),
+                    on_relay_overdue);
 }
 
 static void leave_parking(struct exchange *exchange)

@@ -1,10 +1,11 @@
 #include "call/expiry.h"
 
 #include "call/call.h"
-#include "call/watch.h"
 
 /* RFC 4028 10: the side that does not refresh gives up this long before the end, at most. */
 #define LEAD_MS 32000
+
+#define HASTY_ATTEMPTS 3
 
 /* 0 if the header is missing or makes no sense. `refresher` is optional. */
 static uint32_t read_seconds(const struct message *message, const char *name,
@@ -30,14 +31,12 @@ static void on_due(struct timer *timer)
         leg_report(leg, SWAP_LOST);
         return;
     }
-    /* A refusal shows that the peer is there, so the next attempt needs no success of this one. */
-    timer_start(timer, (uint64_t)leg->expiry.interval_s * 1000 / 2, on_due);
-    if (leg->update == LEG_SUPPORTED) {
-        watch_ask(leg, "UPDATE");
-    } else {
-        leg->needs_refresh = true;
-        call_wake(leg->call);
-    }
+    /* A refusal shows that the peer is there. Try again before it gives up, and then at leisure. */
+    uint64_t interval_ms = (uint64_t)leg->expiry.interval_s * 1000;
+    timer_start(timer, leg->expiry.attempts++ < HASTY_ATTEMPTS ? interval_ms / 8 : interval_ms / 2,
+                on_due);
+    leg->needs_refresh = true;
+    call_wake(leg->call);
 }
 
 static void restart(struct leg *leg, uint32_t interval_s, bool we_refresh)
@@ -47,12 +46,19 @@ static void restart(struct leg *leg, uint32_t interval_s, bool we_refresh)
 
     leg->expiry.interval_s = interval_s;
     leg->expiry.we_refresh = we_refresh;
+    leg->expiry.attempts = 0;
     leg->needs_refresh = false;
     if (interval_s == 0)
         timer_stop(&leg->expiry.timer);
     else
         timer_start(&leg->expiry.timer, we_refresh ? interval_ms / 2 : interval_ms - lead_ms,
                     on_due);
+}
+
+void expiry_prolong(struct leg *leg)
+{
+    if (!leg->expiry.we_refresh)
+        restart(leg, leg->expiry.interval_s, false);
 }
 
 static uint32_t at_least(uint32_t value, uint32_t minimum)

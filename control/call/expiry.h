@@ -10,6 +10,7 @@ struct leg;
 struct expiry {
     uint32_t interval_s; /* 0 while the leg has no session timer */
     uint32_t minimum_s;  /* what a 422 has demanded */
+    uint32_t attempts;   /* to refresh, since the last success */
     bool we_refresh;
     struct timer timer;
 };
@@ -22,6 +23,9 @@ void expiry_take_response(struct leg *leg, const struct message *response);
 
 /* Takes in the peer's INVITE or UPDATE, and adds the headers for our 2xx. */
 void expiry_grant(struct leg *leg, const struct message *request, struct text *headers);
+
+/* The peer has tried to refresh. Whatever the other leg makes of that, it has done its part. */
+void expiry_prolong(struct leg *leg);
 
 /* Takes in a 422. Returns whether the request is worth sending again. */
 bool expiry_raise(struct leg *leg, const struct message *response);

@@ -13,10 +13,12 @@ static void on_asked(void *owner, const struct message *response)
 
     if (response && message_status(response) < 300)
         fitting->asking = FITTING_ACCEPTED;
-    else if (response && correction_back_off(remote, response))
+    else if (response && !message_is_internal(response) && correction_back_off(remote, response))
         fitting->asking = FITTING_NOT_ASKED;
     else
         fitting->asking = FITTING_REFUSED;
+    if (fitting->asking != FITTING_NOT_ASKED)
+        remote->retries = 0;
 }
 
 static int ask(struct fitting *fitting)
@@ -39,8 +41,12 @@ static int ask(struct fitting *fitting)
 
 static int answer(const struct fitting *fitting, enum session_answer kind)
 {
-    return session_make_answer(&fitting->leg->call->session, fitting->leg->id, KEDGE_LEG_REMOTE,
-                               kind);
+    struct call *call = fitting->leg->call;
+
+    /* The PSAP has said 200, but has never given an answer that we can use. */
+    if (call_is_answered(call) && !session_is_agreed(&call->session, KEDGE_LEG_REMOTE))
+        return -ENOTSUP;
+    return session_make_answer(&call->session, fitting->leg->id, KEDGE_LEG_REMOTE, kind);
 }
 
 /* A phone that comes back from CS may bring text or video, which only the PSAP can accept. */

@@ -49,6 +49,18 @@ struct fork *forks_find(struct forks *forks, const struct message *response)
     return fork && dialog_establish(fork->dialog, response) == 0 ? fork : NULL;
 }
 
+struct fork *forks_end(struct forks *forks, struct fork *fork)
+{
+    struct fork *best = NULL;
+
+    fork->has_ended = true;
+    for (struct fork *other = forks->items; other < forks->items + forks->count; other++) {
+        if (!other->has_ended && (!best || other->described))
+            best = other;
+    }
+    return best;
+}
+
 void forks_clear(struct forks *forks, const struct dialog *kept)
 {
     for (unsigned i = 0; i < forks->count; i++) {

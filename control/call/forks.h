@@ -10,6 +10,7 @@ struct fork {
     const struct message *described; /* its last response with an SDP that counts */
     uint32_t rseq;                   /* of its last reliable response */
     bool is_settled;                 /* as for a leg */
+    bool has_ended;
 };
 
 struct forks {
@@ -25,6 +26,9 @@ void forks_init(struct forks *forks, struct dialog *dialog);
  * the last place is kept for a 2xx. A new fork's dialog refuses requests until it is bound.
  */
 struct fork *forks_find(struct forks *forks, const struct message *response);
+
+/* Notes that a fork has ended. Returns the best of the others, or NULL. */
+struct fork *forks_end(struct forks *forks, struct fork *fork);
 
 /* Lets a dialog that was bound refuse requests again. */
 void fork_set_aside(struct fork *fork);

@@ -6,6 +6,7 @@
 #include "call/call.h"
 #include "call/dialing.h"
 #include "call/exchange.h"
+#include "call/progress.h"
 #include "call/proposal.h"
 #include "call/relay.h"
 #include "call/screen.h"
@@ -23,9 +24,12 @@ void leg_attach(struct leg *leg, struct dialog *dialog)
 
 void leg_learn(struct leg *leg, const struct message *message)
 {
-    struct span parameters = message_contact_parameters(message);
+    int status = message_status(message);
+    struct span parameters = status < 300 ? message_contact_parameters(message) : (struct span){0};
 
-    if (message_is(message, "UPDATE") || message_lists(message, "Allow", "UPDATE"))
+    if (message_is(message, "UPDATE"))
+        leg->update = status == 405 || status == 501 ? LEG_UNSUPPORTED : LEG_SUPPORTED;
+    else if (message_lists(message, "Allow", "UPDATE"))
         leg->update = LEG_SUPPORTED;
     else if (message_header(message, "Allow").at)
         leg->update = LEG_UNSUPPORTED;
@@ -76,6 +80,13 @@ void leg_report(struct leg *leg, enum swap_news news)
     swap_report(&leg->call->swap, leg->id, news, NULL);
 }
 
+void leg_note_life(struct leg *leg)
+{
+    leg->is_doubted = false;
+    if (leg->call->swap.state == SWAP_RETURNING)
+        leg_report(leg, SWAP_HEARD);
+}
+
 /* A CANCEL that gives no cause takes back a transfer, not the call that was to be moved. */
 static enum swap_news news_of_end(const struct message *request)
 {
@@ -101,7 +112,8 @@ void leg_report_end(struct leg *leg, const struct message *request)
 static void serve_bye(struct leg *leg, struct inbound *request)
 {
     inbound_reply(request, 200, NULL, NULL);
-    leg_report_end(leg, inbound_message(request));
+    if (leg->id != KEDGE_LEG_REMOTE || !progress_lose_fork(leg->call))
+        leg_report_end(leg, inbound_message(request));
     inbound_free(request);
 }
 
@@ -112,6 +124,7 @@ static void serve_invite_or_update(struct leg *leg, struct inbound *request)
         leg->id != KEDGE_LEG_REMOTE && message_has_reason(message, "SIP", SIP_HANDOVER_CANCELLED);
 
     leg_learn(leg, message);
+    expiry_prolong(leg);
     if (returns) {
         call_log(leg->call, KEDGE_LOG_INFO, "the %s leg says that the handover was cancelled",
                  leg_name(leg));
@@ -129,13 +142,14 @@ void leg_serve(void *owner, struct inbound *request)
     const struct message *message = inbound_message(request);
 
     call_wake(leg->call);
-    if (message_is(message, "BYE"))
+    if (message_is(message, "BYE")) {
         serve_bye(leg, request);
-    else if (!screen_request(request))
         return;
-    else if (message_is(message, "PRACK")) /* one that we awaited goes to the arrival */
-        inbound_finish(request, 481, NULL, NULL);
-    else if (message_is(message, "INVITE") || message_is(message, "UPDATE"))
+    }
+    leg_note_life(leg);
+    if (!screen_request(request))
+        return;
+    if (message_is(message, "INVITE") || message_is(message, "UPDATE"))
         serve_invite_or_update(leg, request);
     else
         relay_begin(leg, request);

@@ -28,8 +28,9 @@ struct leg {
     bool is_doubted;    /* its ACK never came, so only its voice can vouch for it */
     bool needs_check;   /* it may no longer fit the other leg */
     bool needs_offer;   /* it does not */
-    bool needs_refresh; /* its session timer wants a re-INVITE */
-    uint8_t retries;    /* of our own offer, after glare */
+    bool needs_refresh; /* its session timer says so */
+    bool needs_probe;   /* its peer may have vanished */
+    uint8_t retries;    /* of a request of our own */
     enum leg_support update;
 
     char *contact_parameters; /* the peer's, which the other leg is shown */
@@ -74,6 +75,9 @@ void leg_report(struct leg *leg, enum swap_news news);
 
 /* The same, for a peer that sent this BYE or CANCEL. */
 void leg_report_end(struct leg *leg, const struct message *request);
+
+/* The peer has sent something, so it is still on this leg. */
+void leg_note_life(struct leg *leg);
 
 /* A request_handler, whose owner is the leg. */
 void leg_serve(void *owner, struct inbound *request);

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 
 #include "call/call.h"
-#include "call/dialing.h"
+#include "call/prack.h"
 
-/* A peer that has said 100 has this long to answer, and as long again after our CANCEL. */
+/* A peer that has said 100 has this long to answer. After our CANCEL, the stack times it out. */
 #define LIMIT_PER_T1 64
 
 enum proposal_state {
@@ -126,45 +126,28 @@ static void on_response(void *owner, const struct message *response)
         return;
     if (status < 200) {
         if (proposal->is_invite && message_rseq(response) != 0)
-            dialing_send_prack(leg->dialog, proposal->request, message_rseq(response),
-                               (struct span){0});
-        return;
-    }
-    if (message_is(response, "UPDATE") && (status == 405 || status == 501))
-        leg->update = LEG_UNSUPPORTED;
-    if (!message_is(response, "PRACK"))
-        expiry_take_response(leg, response);
-    if (status >= 300) {
-        conclude(proposal, response);
+            prack_send(leg->dialog, proposal->request, message_rseq(response), (struct span){0});
         return;
     }
     leg_learn(leg, response);
-    take_success(proposal, response);
-}
-
-static void on_limit(struct timer *timer);
-
-static void start_limit(struct proposal *proposal)
-{
-    timer_start(&proposal->limit,
-                (uint64_t)LIMIT_PER_T1 * call_config(proposal->leg->call)->sip.t1_ms, on_limit);
+    if (!message_is(response, "PRACK"))
+        expiry_take_response(leg, response);
+    if (status >= 300)
+        conclude(proposal, response);
+    else
+        take_success(proposal, response);
 }
 
 static void send_cancel(struct proposal *proposal)
 {
+    timer_stop(&proposal->limit);
     outbound_cancel(proposal->request, NULL);
     proposal->state = CANCELLED;
-    start_limit(proposal);
 }
 
 static void on_limit(struct timer *timer)
 {
-    struct proposal *proposal = container_of(timer, struct proposal, limit);
-
-    if (proposal->state == SENT)
-        send_cancel(proposal);
-    else
-        conclude(proposal, NULL);
+    send_cancel(container_of(timer, struct proposal, limit));
 }
 
 static const char *choose_method(struct proposal *proposal, struct text *headers)
@@ -172,10 +155,10 @@ static const char *choose_method(struct proposal *proposal, struct text *headers
     struct leg *leg = proposal->leg;
     const struct message *relayed = proposal->relayed;
 
-    if (relayed && message_is(relayed, "PRACK") && dialing_take_rack(leg->call, headers))
+    if (relayed && message_is(relayed, "PRACK") && prack_take_rack(leg->call, headers))
         return "PRACK";
     if (leg->id == KEDGE_LEG_REMOTE)
-        dialing_prack_now(leg->call);
+        prack_now(leg->call);
     expiry_request(leg, headers);
     proposal->is_invite = leg->is_confirmed && (!relayed || message_is(relayed, "INVITE") ||
                                                 leg->update == LEG_UNSUPPORTED);
@@ -203,7 +186,7 @@ static int send_request(struct proposal *proposal)
     text_free(&headers);
     proposal->state = SENT;
     if (proposal->is_invite)
-        start_limit(proposal);
+        timer_start(&proposal->limit, call_t1_times(leg->call, LIMIT_PER_T1), on_limit);
     return error;
 }
 

@@ -3,10 +3,9 @@
 #include <stdlib.h>
 
 #include "call/call.h"
-#include "call/dialing.h"
 #include "call/features.h"
+#include "call/prack.h"
 #include "call/screen.h"
-#include "call/watch.h"
 
 #define MAX_RELAYS_PER_CALL 64
 
@@ -16,7 +15,19 @@ struct relay {
     struct leg *to;
     struct inbound *request;
     struct outbound *sent;
+    struct timer limit;
 };
+
+bool relay_is_fatal(const struct message *response)
+{
+    static const int fatal[] = {404, 408, 410, 416, 480, 481, 482, 483, 484, 485, 502, 604};
+
+    for (size_t i = 0; i < RTE_DIM(fatal); i++) {
+        if (message_status(response) == fatal[i])
+            return true;
+    }
+    return message_is_internal(response);
+}
 
 /* These are first of all about their own leg, so they succeed whatever the other leg does. */
 static bool cannot_fail(const struct message *request)
@@ -25,20 +36,19 @@ static bool cannot_fail(const struct message *request)
            message_is(request, "OPTIONS");
 }
 
-/*
- * `response` is the other leg's, or NULL. A 408 or 481 is not passed on: it would make the PSAP
- * hang up on a caller who is only between two radios.
- */
+/* `response` is the other leg's, or NULL. */
 static void answer(struct leg *from, struct inbound *request, const struct message *response)
 {
     const struct message *message = inbound_message(request);
     struct text headers = {0};
 
     if (response &&
-        (watch_says_gone(response) || (message_status(response) >= 300 && cannot_fail(message))))
+        (relay_is_fatal(response) || (message_status(response) >= 300 && cannot_fail(message))))
         response = NULL;
     if (message_is(message, "UPDATE"))
         expiry_grant(from, message, &headers);
+    if (!response && !cannot_fail(message))
+        text_put(&headers, "Retry-After: 1\r\n");
 
     const struct outline outline = {
         .relayed = response,
@@ -47,14 +57,17 @@ static void answer(struct leg *from, struct inbound *request, const struct messa
     };
     if (response)
         inbound_finish(request, message_status(response), message_phrase(response), &outline);
+    else if (cannot_fail(message))
+        inbound_finish(request, 200, NULL, &outline);
     else
-        inbound_finish(request, cannot_fail(message) ? 200 : 480, NULL, &outline);
+        inbound_finish(request, 500, "The Other Side Cannot Be Reached", &outline);
     text_free(&headers);
 }
 
 static void finish(struct relay *relay, const struct message *response)
 {
     answer(relay->from, relay->request, response);
+    timer_stop(&relay->limit);
     outbound_free(relay->sent);
     LIST_REMOVE(relay, link);
     free(relay);
@@ -71,6 +84,11 @@ static void on_response(void *owner, const struct message *response)
     finish(relay, response);
 }
 
+static void on_limit(struct timer *timer)
+{
+    finish(container_of(timer, struct relay, limit), NULL);
+}
+
 /* Says whether the other leg can be sent the request, and adds the headers that it needs there. */
 static bool prepare(struct leg *from, const struct message *request, struct text *headers)
 {
@@ -79,7 +97,7 @@ static bool prepare(struct leg *from, const struct message *request, struct text
     if (!leg_is_open(to) || !dialog_remote_tag(to->dialog) || message_is_spent(request))
         return false;
     if (message_is(request, "PRACK"))
-        return dialing_take_rack(from->call, headers);
+        return prack_take_rack(from->call, headers);
     if (!message_is(request, "UPDATE"))
         return true;
     expiry_request(to, headers);
@@ -110,6 +128,7 @@ static bool pass_on(struct leg *from, struct inbound *request, struct span heade
         free(relay);
         return false;
     }
+    timer_start(&relay->limit, call_t1_times(from->call, RELAY_LIMIT_PER_T1), on_limit);
     LIST_INSERT_HEAD(&from->call->relays, relay, link);
     return true;
 }

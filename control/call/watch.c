@@ -1,5 +1,7 @@
 #include "call/watch.h"
 
+#include "call/correction.h"
+
 /* How often to listen for a caller who is expected back on the old leg. */
 #define LISTEN_MS 250
 
@@ -9,49 +11,59 @@
 /* A silent phone still sends comfort noise far more often than this. */
 #define RECENT_US 5000000
 
-bool watch_says_gone(const struct message *response)
+static bool says_gone(const struct message *response)
 {
     int status = message_status(response);
 
     return status == 408 || status == 481 || message_is_internal(response);
 }
 
+void watch_judge(struct leg *leg, const struct message *response)
+{
+    if (message_status(response) >= 300 && correction_back_off(leg, response)) {
+        *(message_is(response, "OPTIONS") ? &leg->needs_probe : &leg->needs_refresh) = true;
+        return;
+    }
+    leg->retries = 0;
+    if (!says_gone(response)) {
+        leg_note_life(leg);
+        return;
+    }
+    call_log(leg->call, KEDGE_LOG_WARNING, "the %s leg is gone: our %s got %d", leg_name(leg),
+             message_method(response), message_status(response));
+    leg_report(leg, SWAP_LOST);
+}
+
 static void on_response(void *owner, const struct message *response)
 {
     struct leg *leg = owner;
-    int status = message_status(response);
 
-    if (status < 200)
+    if (message_status(response) < 200)
         return;
     outbound_free(leg->check);
     leg->check = NULL;
-    if (watch_says_gone(response)) {
-        call_log(leg->call, KEDGE_LOG_WARNING, "the %s leg is gone: our %s got %d", leg_name(leg),
-                 message_method(response), status);
-        leg_report(leg, SWAP_LOST);
-    } else if (message_is(response, "UPDATE") && (status == 405 || status == 501)) {
-        leg->update = LEG_UNSUPPORTED;
-        leg->needs_refresh = true;
-        call_wake(leg->call);
-    } else if (message_is(response, "UPDATE")) {
+    call_wake(leg->call);
+    if (message_is(response, "UPDATE")) {
+        leg_learn(leg, response);
         expiry_take_response(leg, response);
     }
+    watch_judge(leg, response);
 }
 
-void watch_ask(struct leg *leg, const char *method)
+/* An UPDATE with no body refreshes the session. It needs no turn, as an offer does. */
+static void ask(struct leg *leg)
 {
-    bool refreshes = strcmp(method, "UPDATE") == 0;
+    bool refreshes = leg->needs_refresh && leg->update == LEG_SUPPORTED;
+    const char *method = refreshes ? "UPDATE" : "OPTIONS";
     struct text headers = {0};
 
-    if (!leg->is_confirmed)
+    if (!(refreshes || leg->needs_probe) || leg->check || timer_is_running(&leg->backoff))
         return;
-    if (leg->check) {
-        leg->needs_refresh |= refreshes;
-        call_wake(leg->call);
-        return;
-    }
-    if (refreshes)
+    leg->needs_probe = false;
+    if (refreshes) {
+        leg->needs_refresh = false;
         expiry_request(leg, &headers);
+    }
 
     const struct outline outline = {
         .headers = text_span(&headers),
@@ -66,7 +78,8 @@ void watch_ask(struct leg *leg, const char *method)
 void watch_ask_all(struct call *call)
 {
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
-        watch_ask(&call->legs[id], "OPTIONS");
+        call->legs[id].needs_probe |= call->legs[id].is_confirmed && !call->legs[id].check;
+    call_wake(call);
 }
 
 void watch_listen(struct call *call)
@@ -112,15 +125,22 @@ static void on_watch(struct timer *timer)
     call_wake(call);
 }
 
-/* A phone that is heard has come back, even if it never says so. */
+/*
+ * A phone that is heard has come back, even if it never says so. One whose media goes direct is
+ * asked instead. Before the answer it has nothing to send, and has left only if the MSC sent media.
+ */
 static void await_return(struct call *call)
 {
+    struct leg *source = call_access(call);
+
     if (call->watched_since_us == 0) {
         call->watched_since_us = timer_now_us();
+        source->needs_probe = source->is_confirmed && !session_is_anchored(&call->session);
         timer_stop(&call->watch);
     }
-    if (watch_heard_us(call) > call->watched_since_us + RELEASE_MARGIN_US)
-        leg_report(call_access(call), SWAP_HEARD);
+    if (watch_heard_us(call) > call->watched_since_us + RELEASE_MARGIN_US ||
+        (!source->is_confirmed && !call->swap.target_heard))
+        leg_note_life(source);
     else if (!timer_is_running(&call->watch))
         timer_start(&call->watch, LISTEN_MS, on_watch);
 }
@@ -144,15 +164,12 @@ void watch_advance(struct call *call)
 {
     uint32_t timeout_ms = call_config(call)->media.timeout_ms;
 
-    if (call->swap.state == SWAP_RETURNING) {
+    if (call->swap.state == SWAP_RETURNING)
         await_return(call);
-        return;
-    }
-    if (call_access(call)->is_doubted) {
+    else if (call_access(call)->is_doubted)
         settle_doubt(call, call_access(call));
-        return;
-    }
-    call->watched_since_us = 0;
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
+        ask(&call->legs[id]);
 
     /* Media that goes direct cannot be heard, so its peers are asked as if it were silent. */
     if (timeout_ms > 0 && call_is_answered(call) && !timer_is_running(&call->watch) &&

@@ -268,3 +268,16 @@ void sdp_reconcile(struct sdp_section *answer, struct sdp_section *offer)
             *offered = *format;
     }
 }
+
+const char *sdp_check(struct span text)
+{
+    const char *problem = NULL;
+    struct sdp_section section;
+    struct sdp sdp;
+
+    if (sdp_split(text, &sdp) < 0)
+        return "Too Many m= Lines in SDP";
+    for (unsigned i = 0; !problem && i < sdp.count; i++)
+        problem = sdp_read_section(&sdp, i, &section);
+    return sdp.count == 0 ? "No m= Line in SDP" : problem;
+}

@@ -81,6 +81,9 @@ int sdp_split(struct span text, struct sdp *out);
 /* Returns NULL, or a phrase that says why the section cannot be understood. */
 const char *sdp_read_section(const struct sdp *sdp, unsigned index, struct sdp_section *out);
 
+/* The same for a whole SDP. */
+const char *sdp_check(struct span text);
+
 /*
  * Makes a careless answer and its offer agree. A type that the answer lists but does not define
  * means what was offered. Where it picks a type but changes its packing or modes, its word stands.

@@ -88,9 +88,7 @@ int description_take(struct session *session, const struct description *base, st
     struct sdp_section section;
     struct sdp sdp;
 
-    *problem = sdp_split(text, &sdp) < 0 ? "Too Many m= Lines in SDP" : NULL;
-    if (!*problem && sdp.count == 0)
-        *problem = "No m= Line in SDP";
+    *problem = sdp_split(text, &sdp) < 0 || sdp.count == 0 ? sdp_check(text) : NULL;
     for (unsigned i = 0; !*problem && i < sdp.count; i++) {
         *problem = sdp_read_section(&sdp, i, &section);
         kinds[i] = section.kind;

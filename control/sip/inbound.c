@@ -85,7 +85,10 @@ static msg_t *compose(struct inbound *request, int status, const char *phrase,
         return NULL;
 
     sip_t *sip = sip_object(msg);
-    bool failed = tag && !sip->sip_to->a_tag && sip_to_tag(msg_home(msg), sip->sip_to, tag) < 0;
+    /* nta keeps the pointer, and may send the response long after the phrase is gone. */
+    sip->sip_status->st_phrase = su_strdup(msg_home(msg), sip->sip_status->st_phrase);
+    bool failed = !sip->sip_status->st_phrase ||
+                  (tag && !sip->sip_to->a_tag && sip_to_tag(msg_home(msg), sip->sip_to, tag) < 0);
     if (!failed && names_us && asked->sip_record_route)
         failed = sip_add_dup(msg, sip, (const sip_header_t *)asked->sip_record_route) < 0;
     if (failed || outline_write(outline, names_us ? request->listener : NULL, msg) < 0) {

@@ -217,19 +217,37 @@ uint32_t outbound_number(const struct outbound *request)
 }
 
 /* The ACK carries the INVITE's number, and its branch: without that, nta may abort. */
-void outbound_ack(struct outbound *invite, struct dialog *dialog, const struct outline *outline)
+static void send_ack(struct dialog *dialog, uint32_t number, const char *branch,
+                     const struct outline *outline)
 {
     msg_t *msg = begin(dialog->stack, "ACK");
-    sip_cseq_t *cseq =
-        msg ? sip_cseq_create(msg_home(msg), outbound_number(invite), SIP_METHOD_ACK) : NULL;
+    sip_cseq_t *cseq = msg ? sip_cseq_create(msg_home(msg), number, SIP_METHOD_ACK) : NULL;
 
     if (cseq)
         msg_header_insert(msg, NULL, (msg_header_t *)cseq);
     msg = complete(msg, dialog, "ACK", NULL, outline);
     if (msg)
-        nta_outgoing_destroy(
-            send_request(dialog, msg, NULL, NULL, nta_outgoing_branch(invite->transaction)));
+        nta_outgoing_destroy(send_request(dialog, msg, NULL, NULL, branch));
+}
+
+void outbound_ack(struct outbound *invite, struct dialog *dialog, const struct outline *outline)
+{
+    send_ack(dialog, outbound_number(invite), nta_outgoing_branch(invite->transaction), outline);
     outbound_free(invite);
+}
+
+/* A peer that gets no ACK hangs up, so a late 2xx in a live dialog must have one. */
+void outbound_ack_stray(struct stack *stack, msg_t *response)
+{
+    const sip_t *sip = sip_object(response);
+    const char *branch = sip->sip_via ? sip->sip_via->v_branch : NULL;
+    nta_leg_t *leg = nta_leg_by_dialog(stack->agent, NULL, sip->sip_call_id, sip->sip_to->a_tag,
+                                       NULL, sip->sip_from->a_tag, NULL);
+
+    if (branch && leg)
+        send_ack(nta_leg_magic(leg, NULL), sip->sip_cseq->cs_seq, branch, NULL);
+    if (!branch || leg || nta_msg_ackbye(stack->agent, response) < 0)
+        msg_destroy(response);
 }
 
 void outbound_cancel(struct outbound *invite, const struct message *cause)

@@ -107,6 +107,10 @@ const struct listener *listener_keep_or_find(const struct stack *stack,
                                              const struct listener *usual, const url_t *hop);
 bool listeners_include(const struct stack *stack, const url_t *url);
 
+/* tls.c: call the first before any connection is made, and the second after the last has ended. */
+int tls_prepare(void);
+void tls_sweep(void);
+
 /* outline.c: fills in a message that has its first line. `listener` adds a Contact, or is NULL. */
 int outline_write(const struct outline *outline, const struct listener *listener, msg_t *msg);
 
@@ -116,6 +120,9 @@ struct inbound *inbound_create(struct stack *stack, nta_incoming_t *transaction)
 /* outbound.c: a request in the dialog, or NULL; and sending one, with no wish for its response. */
 msg_t *outbound_compose(struct dialog *dialog, const char *method, const struct outline *outline);
 void outbound_send_and_forget(struct dialog *dialog, msg_t *request);
+
+/* outbound.c: takes over a 2xx to an INVITE whose transaction has ended. */
+void outbound_ack_stray(struct stack *stack, msg_t *response);
 
 /* dialog.c */
 int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refusal,

@@ -42,6 +42,11 @@ static void refuse_stranger(struct stack *stack, msg_t *msg)
 /* Gets, and owns, each message that matches no transaction and no dialog. */
 static int on_message(struct stack *stack, nta_agent_t *agent, msg_t *msg, sip_t *sip)
 {
+    if (sip->sip_status && sip->sip_status->st_status / 100 == 2 &&
+        sip->sip_cseq->cs_method == sip_method_invite && parser_trusts(message_of(msg))) {
+        outbound_ack_stray(stack, msg);
+        return 0;
+    }
     if (!sip->sip_request || sip->sip_request->rq_method == sip_method_ack) {
         nta_msg_discard(agent, msg);
         return 0;
@@ -95,7 +100,7 @@ int stack_open(struct loop *loop, const struct config_sip *config, request_handl
         hosts_load(&stack->hosts, "/etc/hosts");
         stack->parser = parser_create(&config->trusted_peers);
     }
-    if (stack && stack->parser)
+    if (stack && stack->parser && tls_prepare() == 0)
         stack->agent = create_agent(stack, loop_root(loop));
     if (!stack || !stack->agent) {
         log_error("cannot start the SIP stack: out of memory");
@@ -121,6 +126,7 @@ void stack_close(struct stack *stack)
         dialog_free(dialog);
     }
     nta_agent_destroy(stack->agent);
+    tls_sweep();
     free(stack->parser);
     hosts_free(&stack->hosts);
     free(stack);

@@ -20,7 +20,11 @@
 #define LONGEST_DELAY_MS 5000U
 
 /* From SIGTERM to SIGKILL. It leaves the kernel time to end both children within the second. */
+#ifndef __SANITIZE_ADDRESS__
 #define STOP_GRACE_MS 600
+#else
+#define STOP_GRACE_MS 8000 /* a child that is killed is never checked for leaks */
+#endif
 
 /* What fits in a log line after its prefix. */
 #define COUNTERS_LINE_SIZE 900

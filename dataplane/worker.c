@@ -131,6 +131,15 @@ static unsigned take_commands(struct worker *worker)
     return count;
 }
 
+void worker_take_burst(struct worker *worker, unsigned device, struct rte_mbuf **mbufs,
+                       unsigned count)
+{
+    /* If the thread lost its core in this round, a frame may be the answer to a newer command. */
+    if (unlikely(!rte_ring_empty(worker->commands)))
+        take_commands(worker);
+    input_burst(worker, device, mbufs, count);
+}
+
 static unsigned take_frames(struct worker *worker, const struct inlet *inlet)
 {
     struct rte_mbuf *mbufs[BURST_SIZE];
@@ -138,7 +147,7 @@ static unsigned take_frames(struct worker *worker, const struct inlet *inlet)
 
     if (count > 0) {
         kedge_count(worker->counters, KEDGE_RX_PACKETS, count);
-        input_burst(worker, inlet->device, mbufs, count);
+        worker_take_burst(worker, inlet->device, mbufs, count);
     }
     return count;
 }
@@ -171,6 +180,16 @@ static void tick(struct worker *worker)
     timers_tick(worker);
 }
 
+/* The system call costs as much as a burst, so a worker that is behind makes it once in a tick. */
+static void wake_control(struct worker *worker, bool behind)
+{
+    if (behind && worker->now < worker->next_wake)
+        return;
+    worker->events_unannounced = false;
+    worker->next_wake = worker->now + TICK;
+    eventfd_write(worker->seam->event_fd, 1);
+}
+
 unsigned worker_poll(struct worker *worker, uint64_t now)
 {
     worker->now = now;
@@ -186,9 +205,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now)
     output_flush_all(worker, 1);
     if (worker->handover.pending)
         handover_flush(worker);
-    if (unlikely(worker->events_unannounced)) {
-        worker->events_unannounced = false;
-        eventfd_write(worker->seam->event_fd, 1);
-    }
+    if (unlikely(worker->events_unannounced))
+        wake_control(worker, work >= BURST_SIZE);
     return work;
 }

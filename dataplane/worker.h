@@ -43,6 +43,7 @@ struct worker {
     struct rte_ring *commands;
     struct rte_ring *events;
     bool events_unannounced;
+    uint64_t next_wake;
 
     uint64_t next_tick;
     uint64_t next_announcement;
@@ -71,6 +72,10 @@ void *worker_allocate(const struct worker *worker, size_t count, size_t size);
  * Never blocks. Returns how many commands and packets it took.
  */
 unsigned worker_poll(struct worker *worker, uint64_t now);
+
+/* Takes frames that arrived on `device`, after the commands that came before them. */
+void worker_take_burst(struct worker *worker, unsigned device, struct rte_mbuf **mbufs,
+                       unsigned count);
 
 /* Whether a command or a hand-over waits that worker_poll() would take. */
 bool worker_has_mail(const struct worker *worker);

@@ -1,6 +1,6 @@
 #include "port/handover.h"
 
-#include "input.h"
+#include "worker.h"
 
 int handover_connect(struct worker *from, struct worker *to)
 {
@@ -58,7 +58,7 @@ static unsigned take_run(struct worker *worker, struct rte_mbuf **mbufs, unsigne
         while (run < count && mbufs[run]->hash.usr == HANDOVER_RECEIVED &&
                mbufs[run]->port == device)
             run++;
-        input_burst(worker, device, mbufs, run);
+        worker_take_burst(worker, device, mbufs, run);
         break;
     case HANDOVER_TRANSMIT:
         output_send(worker, device, mbufs[0]);

@@ -208,6 +208,7 @@ static int execute(struct worker *worker, const struct kedge_command *command)
     if (command->stream >= worker->settings->streams_per_worker)
         return -EINVAL;
     struct stream *stream = &worker->streams.streams[command->stream];
+    stream_prefetch(worker, stream);
     if (stream->commanded && !kedge_generation_before(stream->generation, command->generation))
         return 0;
 

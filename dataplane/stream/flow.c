@@ -36,6 +36,17 @@ struct rte_hash *flow_index_create(const char *name, uint32_t entries, int socke
     return index;
 }
 
+/* There cannot be more legs than pairs of ports, and a smaller index stays in the cache. */
+static uint32_t most_legs(const struct worker *worker)
+{
+    const struct kedge_settings *settings = worker->settings;
+    uint32_t pairs = 0;
+
+    for (uint32_t port = settings->first_port; port < settings->last_port; port += 2)
+        pairs += kedge_port_worker(settings, port) == worker->index;
+    return RTE_MIN(pairs * settings->address_count, settings->streams_per_worker * KEDGE_LEG_COUNT);
+}
+
 int flow_table_init(struct worker *worker)
 {
     struct flow_table *table = &worker->flows;
@@ -43,7 +54,7 @@ int flow_table_init(struct worker *worker)
     char name[RTE_HASH_NAMESIZE];
 
     snprintf(name, sizeof(name), "flows%u", worker->index);
-    table->index = flow_index_create(name, count, worker->socket);
+    table->index = flow_index_create(name, most_legs(worker), worker->socket);
     table->flows = worker_allocate(worker, count, sizeof(*table->flows));
     table->addresses = worker_allocate(worker, count, sizeof(*table->addresses));
     return table->index && table->flows && table->addresses ? 0 : -ENOMEM;

@@ -199,6 +199,8 @@ enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const s
         .from = index % KEDGE_LEG_COUNT,
         .frame = frame,
     };
+    stream_prefetch(worker, passage.stream);
+
     struct leg *leg = &passage.stream->legs[passage.from];
     const uint8_t *payload = frame->data + UDP_SIZE;
     unsigned size = frame->size - UDP_SIZE;

@@ -1,5 +1,7 @@
 #include "stream/stream.h"
 
+#include <rte_prefetch.h>
+
 #include "stream/timers.h"
 #include "worker.h"
 
@@ -21,6 +23,18 @@ uint32_t stream_number(const struct worker *worker, const struct stream *stream)
 struct flow *stream_flows(const struct worker *worker, const struct stream *stream)
 {
     return &worker->flows.flows[stream_number(worker, stream) * KEDGE_LEG_COUNT];
+}
+
+void stream_prefetch(const struct worker *worker, const struct stream *stream)
+{
+    const struct flow *flows = stream_flows(worker, stream);
+
+    rte_prefetch0(stream);
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        rte_prefetch0(&flows[i]);
+        for (size_t at = 0; at < offsetof(struct leg, config.formats[1]); at += RTE_CACHE_LINE_SIZE)
+            rte_prefetch0((const char *)&stream->legs[i] + at);
+    }
 }
 
 void stream_sync(struct worker *worker, struct stream *stream)

@@ -93,6 +93,9 @@ uint32_t stream_number(const struct worker *worker, const struct stream *stream)
 /* The stream's flows, indexed like its legs. */
 struct flow *stream_flows(const struct worker *worker, const struct stream *stream);
 
+/* Starts to load a stream, which is cold while its packets take the steady path. */
+void stream_prefetch(const struct worker *worker, const struct stream *stream);
+
 /* Brings the legs up to date with what the steady path has relayed. Call it before reading them. */
 void stream_sync(struct worker *worker, struct stream *stream);
 

@@ -1,6 +1,5 @@
 #include "stream/timers.h"
 
-#include <rte_prefetch.h>
 #include <rte_random.h>
 
 #include "stream/reports.h"
@@ -61,19 +60,6 @@ static void expire(struct worker *worker, struct stream *stream)
     }
 }
 
-/* A stream's memory has gone cold since its last report. Its formats are not needed. */
-static void prefetch_stream(const struct worker *worker, const struct stream *stream)
-{
-    const struct flow *flows = stream_flows(worker, stream);
-
-    rte_prefetch0(stream);
-    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        rte_prefetch0(&flows[i]);
-        for (size_t at = 0; at < offsetof(struct leg, config.formats); at += RTE_CACHE_LINE_SIZE)
-            rte_prefetch0((const char *)&stream->legs[i] + at);
-    }
-}
-
 static void expire_all(struct worker *worker, struct stream **streams, unsigned count)
 {
     for (unsigned i = 0; i < count; i++) {
@@ -98,7 +84,7 @@ void timers_tick(struct worker *worker)
         if (likely((int32_t)(now - table->due[number]) < 0))
             continue;
         due[count] = &table->streams[number];
-        prefetch_stream(worker, due[count]);
+        stream_prefetch(worker, due[count]);
         if (++count == EXPIRY_BATCH) {
             expire_all(worker, due, count);
             count = 0;

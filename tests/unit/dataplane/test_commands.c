@@ -1,4 +1,6 @@
 /* The worker's side of the seam: commands, their answers, and the events of a stream. */
+#include <rte_ethdev.h>
+
 #include "party.h"
 
 static struct call call;
@@ -102,6 +104,40 @@ Test(commands, a_peer_that_moves_is_followed_and_its_old_address_refused)
     cr_expect(party_continues(&call.phone, &call.psap));
     rig_put(&old);
     rig_expect_drop(KEDGE_DROP_WRONG_SOURCE);
+}
+
+static uint16_t post_while_receiving(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs,
+                                     uint16_t count, uint16_t room, void *command)
+{
+    (void)port, (void)queue, (void)mbufs, (void)room;
+    if (count > 0)
+        rig_post(0, command);
+    return count;
+}
+
+Test(commands, one_that_comes_in_mid_round_still_precedes_the_packets_after_it)
+{
+    call.command.generation++;
+    call.command.legs[KEDGE_LEG_ACCESS_0].formats[0].type = call.phone.next.type = 0;
+    cr_assert(rte_eth_add_rx_callback(rig.media.devices[0].port, 0, post_while_receiving,
+                                      &call.command));
+    cr_expect(party_continues(&call.phone, &call.psap));
+}
+
+Test(commands, a_worker_that_is_behind_still_wakes_the_control_side)
+{
+    eventfd_t wakeups = 0;
+
+    eventfd_read(rig.seam->event_fd, &wakeups);
+    for (unsigned round = 0; round < 10; round++) {
+        for (unsigned i = 0; i < BURST_SIZE; i++)
+            party_put(&call.phone);
+        rig_post(0, &call.command);
+        worker_poll(rig.media.workers[0], rig.now += CLOCK_MS(1) / 2 + 1);
+    }
+    cr_expect(eventfd_read(rig.seam->event_fd, &wakeups) == 0 && wakeups >= 4 && wakeups <= 5);
+    rig_command(0, &call.command);
+    cr_expect_eq(eventfd_read(rig.seam->event_fd, &wakeups), 0, "with time to spare, at once");
 }
 
 Test(commands, silence_is_reported_but_not_while_one_side_talks)

@@ -79,24 +79,25 @@ static int serve(struct process *process, const struct config *config)
         media_flush(process->media);
         loop_step(process->loop, wait_us);
     }
-    anchor_close(&process->anchor);
     return !error ? EXIT_SUCCESS : error == -ENOMEM ? EXIT_FAILURE : EX_CONFIG;
 }
 
 int main(void)
 {
-    struct process process = {.signals = -1};
+    static struct process process = {.signals = -1};
     const struct config *config = NULL;
     struct kedge_seam *seam = NULL;
 
     if (child_inherit("kedge-control", &config, &seam) < 0)
         return EX_CONFIG;
+    if (prepare(&process, config, seam) < 0)
+        return EXIT_FAILURE;
 
-    int status = prepare(&process, config, seam) < 0 ? EXIT_FAILURE : serve(&process, config);
-    loop_close(process.loop);
-    if (process.media)
+    int status = serve(&process, config);
+    if (anchor_close(&process.anchor)) {
+        loop_close(process.loop);
         media_close(process.media);
-    if (process.signals >= 0)
         close(process.signals);
+    }
     return status;
 }

@@ -14,6 +14,7 @@ control_library = static_library('control',
     'media/ledger.c',
     'media/media.c',
     'media/ports.c',
+    'media/resume.c',
     'media/stream.c',
     'sip/body.c',
     'supervisor/cpus.c',
@@ -34,6 +35,8 @@ control = declare_dependency(link_with: control_library, include_directories: '.
 
 sofia = dependency('sofia-sip-ua', include_type: 'system')
 openssl = dependency('openssl', include_type: 'system')
+msgpack = dependency('msgpack', include_type: 'system')
+sqlite = dependency('sqlite3', include_type: 'system')
 
 # What only kedge-control links.
 signalling_library = static_library('signalling',
@@ -50,9 +53,11 @@ signalling_library = static_library('signalling',
     'call/fitting.c',
     'call/forks.c',
     'call/leg.c',
+    'call/overload.c',
     'call/prack.c',
     'call/progress.c',
     'call/proposal.c',
+    'call/recovery.c',
     'call/relay.c',
     'call/screen.c',
     'call/search.c',
@@ -64,6 +69,7 @@ signalling_library = static_library('signalling',
     'session/answer.c',
     'session/numbers.c',
     'session/offer.c',
+    'session/persist.c',
     'session/session.c',
     'session/side.c',
     'session/streams.c',
@@ -76,8 +82,12 @@ signalling_library = static_library('signalling',
     'sip/outbound.c',
     'sip/outline.c',
     'sip/parser.c',
+    'sip/persist.c',
     'sip/stack.c',
     'sip/tls.c',
+    'store/record.c',
+    'store/sqlite.c',
     'util/address.c',
-    dependencies: [control, sofia, openssl])
-signalling = declare_dependency(link_with: signalling_library, dependencies: control)
+    dependencies: [control, sofia, openssl, msgpack, sqlite])
+signalling = declare_dependency(link_with: signalling_library,
+                                dependencies: [control, msgpack])

@@ -1,6 +1,7 @@
 #include "call/anchor.h"
 
 #include "call/call.h"
+#include "call/recovery.h"
 #include "call/screen.h"
 #include "call/search.h"
 #include "util/random.h"
@@ -8,6 +9,9 @@
 #define CAPABILITIES                                             \
     OUTLINE_ALLOW "Accept: application/sdp, multipart/mixed\r\n" \
                   "Supported: 100rel, timer, precondition\r\n"
+
+/* Calls beyond max_calls go on without their media anchored, but memory must have a bound. */
+#define CALLS_PER_ANCHORED_CALL 2
 
 static void serve_options(const struct anchor *anchor, struct inbound *request)
 {
@@ -25,28 +29,56 @@ static void serve_new_call(struct anchor *anchor, struct inbound *invite,
     if (caller->identity_count == 0 &&
         config->transfer.unauthenticated == CONFIG_UNAUTHENTICATED_REJECT)
         screen_refuse(invite, 403, "No Asserted Identity");
-    else if (anchor->call_count >= config->media.max_calls &&
-             config->media.anchor == CONFIG_ANCHOR_REQUIRED)
-        screen_refuse(invite, 503, "Too Many Calls");
     else
         call_begin(anchor, invite, caller);
+}
+
+static void read_caller(const struct anchor *anchor, const struct message *invite,
+                        struct caller *out)
+{
+    caller_read(anchor->config, invite, out);
+    /* Whatever else it says, this is an emergency INVITE: with no call to move, it begins one. */
+    if (out->purpose == PURPOSE_TRANSFER_URI && !search_has_match(anchor, out))
+        out->purpose = PURPOSE_EMERGENCY;
 }
 
 static void serve_invite(struct anchor *anchor, struct inbound *invite)
 {
     struct caller caller;
 
-    caller_read(anchor->config, inbound_message(invite), &caller);
-    /* Whatever else it says, this is an emergency INVITE: with no call to move, it begins one. */
-    if (caller.purpose == PURPOSE_TRANSFER_URI && !search_has_match(anchor, &caller))
-        caller.purpose = PURPOSE_EMERGENCY;
-
+    read_caller(anchor, inbound_message(invite), &caller);
     if (caller.purpose == PURPOSE_NONE)
         screen_refuse(invite, 404, "Neither An Emergency Call Nor A Transfer");
-    else if (caller.purpose == PURPOSE_EMERGENCY || caller.purpose == PURPOSE_IMRN)
+    else if (caller_begins_call(&caller))
         serve_new_call(anchor, invite, &caller);
     else
         search_begin(anchor, invite, &caller);
+}
+
+static bool is_full(const struct anchor *anchor)
+{
+    const struct config_media *config = &anchor->config->media;
+
+    return anchor->call_count >=
+           config->max_calls *
+               (config->anchor == CONFIG_ANCHOR_PREFERRED ? CALLS_PER_ANCHORED_CALL : 1);
+}
+
+/* A transfer is never shed: its caller is talking to a PSAP already. */
+static bool sheds(void *owner, const struct message *invite)
+{
+    struct anchor *anchor = owner;
+    bool is_behind = overload_is_behind(&anchor->overload);
+    struct caller caller;
+
+    if (!is_behind && !is_full(anchor))
+        return false;
+    read_caller(anchor, invite, &caller);
+    if (!caller_begins_call(&caller))
+        return false;
+    log_warning("refused a new call, Call-ID %s: %s", message_call_id(invite),
+                is_behind ? "the control process is overloaded" : "raise [media] max_calls");
+    return true;
 }
 
 static void on_request(void *owner, struct inbound *request)
@@ -68,6 +100,8 @@ static void on_request(void *owner, struct inbound *request)
 int anchor_open(struct anchor *anchor, struct loop *loop, const struct config *config,
                 struct media *media)
 {
+    static const struct stack_handler handler = {sheds, on_request};
+
     *anchor = (struct anchor){
         .config = config,
         .media = media,
@@ -82,15 +116,26 @@ int anchor_open(struct anchor *anchor, struct loop *loop, const struct config *c
                   config->media.max_calls);
         return error;
     }
-    return stack_open(loop, &config->sip, on_request, anchor, &anchor->stack);
+    error = stack_open(loop, &config->sip, &handler, anchor, &anchor->stack);
+    return error ? error : recovery_open(anchor);
 }
 
-void anchor_close(struct anchor *anchor)
+bool anchor_close(struct anchor *anchor)
 {
     search_drop_all(anchor);
-    while (!LIST_EMPTY(&anchor->calls))
-        call_end(LIST_FIRST(&anchor->calls), &(struct farewell){.status = 503});
+    for (struct call *call = LIST_FIRST(&anchor->calls), *next; call; call = next) {
+        next = LIST_NEXT(call, link);
+        if (!recovery_would_resume(call))
+            call_end(call, &(struct farewell){.status = 503});
+    }
     timer_run();
+    store_close(anchor->store);
+    if (anchor->call_count > 0) {
+        log_info("calls left in the store for the next start: %u", anchor->call_count);
+        return false;
+    }
     stack_close(anchor->stack);
     directory_destroy(&anchor->directory);
+    record_free(&anchor->record);
+    return true;
 }

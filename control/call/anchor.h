@@ -2,8 +2,11 @@
 #pragma once
 
 #include "call/directory.h"
+#include "call/overload.h"
 #include "media/media.h"
 #include "sip/stack.h"
+#include "store/record.h"
+#include "store/store.h"
 
 struct search;
 
@@ -11,6 +14,9 @@ struct anchor {
     const struct config *config;
     struct media *media;
     struct stack *stack;
+    struct store *store;
+    struct record record; /* in which each call is written */
+    struct overload overload;
     struct config_media unanchored; /* for the calls beyond max_calls */
     struct directory directory;
     LIST_HEAD(, call) calls;
@@ -24,5 +30,9 @@ struct anchor {
 int anchor_open(struct anchor *anchor, struct loop *loop, const struct config *config,
                 struct media *media);
 
-/* Hangs up every call. Copes with an anchor that failed to open. */
-void anchor_close(struct anchor *anchor);
+/*
+ * Ends the calls that the next process could not resume. The rest are left exactly as they are, and
+ * then this returns false: nothing that they use may be closed. Copes with an anchor that failed to
+ * open.
+ */
+bool anchor_close(struct anchor *anchor);

@@ -8,6 +8,7 @@
 #include "call/features.h"
 #include "call/fitting.h"
 #include "call/prack.h"
+#include "call/recovery.h"
 #include "call/relay.h"
 #include "call/screen.h"
 
@@ -218,6 +219,10 @@ static void send_success(struct arrival *arrival)
     features_write(leg, 200, &headers);
     expiry_grant(leg, inbound_message(arrival->invite), &headers);
 
+    leg->call->has_been_answered = true;
+    leg_report(leg, SWAP_ANSWERED);
+    recovery_save(leg->call);
+
     struct outline outline =
         outline_of(arrival, arrival->is_early ? leg->call->progress : NULL, &headers);
     int error = inbound_reply(arrival->invite, 200, NULL, &outline);
@@ -227,9 +232,7 @@ static void send_success(struct arrival *arrival)
     if (error) {
         leg->is_confirmed = false;
         fail(arrival, 500, "Cannot Send The Answer");
-        return;
     }
-    leg_report(leg, SWAP_ANSWERED);
 }
 
 static bool may_succeed(struct arrival *arrival)
@@ -322,9 +325,13 @@ int arrival_begin(struct leg *leg, struct inbound *invite, const struct caller *
     };
     leg->arrival = arrival;
     inbound_bind(invite, &handler, arrival);
-    inbound_reply(invite, 100, NULL, NULL);
     call_wake(call);
     return 0;
+}
+
+struct inbound *arrival_invite(const struct leg *leg)
+{
+    return leg->arrival ? leg->arrival->invite : NULL;
 }
 
 bool arrival_is_busy(const struct leg *leg)

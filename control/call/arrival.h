@@ -10,12 +10,15 @@
 #include "call/leg.h"
 
 /*
- * Opens the leg, takes in the INVITE's offer and says 100. Takes over `invite`: after an error it
+ * Opens the leg, and takes in the INVITE's offer. Takes over `invite`: after an error it
  * has been refused, and the leg must be released.
  */
 int arrival_begin(struct leg *leg, struct inbound *invite, const struct caller *caller);
 
 void arrival_advance(struct leg *leg);
+
+/* NULL if the leg has no arrival. */
+struct inbound *arrival_invite(const struct leg *leg);
 
 /* Whether a response of ours awaits its ACK or PRACK. */
 bool arrival_is_busy(const struct leg *leg);

@@ -9,6 +9,7 @@
 #include "call/exchange.h"
 #include "call/features.h"
 #include "call/proposal.h"
+#include "call/recovery.h"
 #include "call/screen.h"
 #include "call/watch.h"
 
@@ -40,6 +41,22 @@ static bool has_unanswered_leg(const struct call *call)
     return false;
 }
 
+/*
+ * Until it has had a 100, a peer repeats its INVITE, to the next process if need be. So that waits
+ * until the store knows of it.
+ */
+static void take_charge(struct call *call)
+{
+    recovery_save(call);
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
+        bool is_answered;
+        struct inbound *invite = leg_open_invite(&call->legs[id], &is_answered);
+
+        if (invite)
+            inbound_say_trying(invite);
+    }
+}
+
 /* In the order of who is waiting: first the peers, and then our own wishes. */
 static void advance(struct call *call)
 {
@@ -50,6 +67,7 @@ static void advance(struct call *call)
     }
     if (call->swap.state == SWAP_ENDED)
         return;
+    dialing_conclude(call);
     correction_advance(call_remote(call));
     for (unsigned id = 0; id < KEDGE_ACCESS_LEGS; id++)
         correction_advance(&call->legs[id]);
@@ -58,6 +76,8 @@ static void advance(struct call *call)
     watch_advance(call);
     if (call_is_answered(call) && !has_unanswered_leg(call))
         message_release(&call->progress);
+    if (call->swap.state != SWAP_ENDED && call_ports_are_ready(call))
+        take_charge(call);
 }
 
 static void on_wake(struct timer *timer)
@@ -141,6 +161,7 @@ static void release_all(struct swap *swap, const void *cause)
     static const struct farewell timed_out = {.status = 480};
     struct call *call = container_of(swap, struct call, swap);
 
+    recovery_forget(call);
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         leg_release(&call->legs[id], cause ? cause : &timed_out);
     session_clear(&call->session);
@@ -188,10 +209,11 @@ static void file_caller(struct call *call, const struct caller *caller)
     features_assign_number(call);
 }
 
-static struct call *create(struct anchor *anchor, const struct config_media *media_config)
+struct call *call_create(struct anchor *anchor)
 {
     static const struct media_listener listener = {on_settled, on_switched, on_silent};
     static const struct swap_effects effects = {release_access, release_all, on_changed};
+    bool has_room = anchor->call_count < anchor->config->media.max_calls;
     struct call *call = calloc(1, sizeof(*call));
 
     if (!call)
@@ -202,7 +224,9 @@ static struct call *create(struct anchor *anchor, const struct config_media *med
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         call->legs[id] = (struct leg){.call = call, .id = id};
     swap_init(&call->swap, anchor->config, &effects);
-    session_init(&call->session, anchor->media, media_config, call->id, &listener, call);
+    session_init(&call->session, anchor->media,
+                 has_room ? &anchor->config->media : &anchor->unanchored, call->id, &listener,
+                 call);
     LIST_INSERT_HEAD(&anchor->calls, call, link);
     anchor->call_count++;
     return call;
@@ -211,8 +235,7 @@ static struct call *create(struct anchor *anchor, const struct config_media *med
 void call_begin(struct anchor *anchor, struct inbound *invite, const struct caller *caller)
 {
     const struct message *message = inbound_message(invite);
-    bool has_room = anchor->call_count < anchor->config->media.max_calls;
-    struct call *call = create(anchor, has_room ? &anchor->config->media : &anchor->unanchored);
+    struct call *call = call_create(anchor);
 
     if (!call) {
         screen_refuse(invite, 500, "No Memory");
@@ -220,7 +243,7 @@ void call_begin(struct anchor *anchor, struct inbound *invite, const struct call
     }
     call_log(call, KEDGE_LOG_INFO, "for %.*s, Call-ID %s", SPAN_ARGS(message_request_uri(message)),
              message_call_id(message));
-    if (!has_room)
+    if (call->session.config == &anchor->unanchored)
         call_log(call, KEDGE_LOG_WARNING, "its media goes direct: [media] max_calls is reached");
     call->is_authenticated = caller->identity_count > 0;
     if (arrival_begin(call_access(call), invite, caller) < 0) {

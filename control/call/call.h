@@ -19,6 +19,8 @@ struct call {
     struct anchor *anchor;
     uint32_t id;
     uint64_t began_us;
+    uint64_t stored_hash;   /* of its record in the store; 0 if it has none */
+    bool has_been_answered; /* toward the caller, on whichever leg */
 
     struct directory_entry *entries;
     uint64_t number; /* the one that was handed out for it, or 0 */
@@ -49,6 +51,9 @@ struct call {
     struct leg legs[KEDGE_LEG_COUNT];
     struct session session;
 };
+
+/* A call with no legs yet, and the next id. NULL if there is no memory. */
+struct call *call_create(struct anchor *anchor);
 
 /* Anchors a new call, or refuses it. Takes over `invite`. */
 void call_begin(struct anchor *anchor, struct inbound *invite, const struct caller *caller);

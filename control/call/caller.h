@@ -18,7 +18,7 @@ enum purpose {
     PURPOSE_TRANSFER_URI, /* procedure D */
 };
 
-/* What the caller's end has declared that it can do. */
+/* What the caller's end has declared that it can do. The store keeps these bits. */
 enum ability {
     ABILITY_ALERTING = 1 << 0,
     ABILITY_PRE_ALERTING = 1 << 1,
@@ -40,6 +40,11 @@ struct caller {
 };
 
 void caller_read(const struct config *config, const struct message *invite, struct caller *out);
+
+static inline bool caller_begins_call(const struct caller *caller)
+{
+    return caller->purpose == PURPOSE_EMERGENCY || caller->purpose == PURPOSE_IMRN;
+}
 
 /* Whether the new leg is one of the circuit-switched domain. */
 bool caller_is_on_cs(const struct caller *caller);

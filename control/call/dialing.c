@@ -5,6 +5,7 @@
 
 #include "call/prack.h"
 #include "call/progress.h"
+#include "call/recovery.h"
 
 /* RFC 3261 16.6 lets a proxy wait no less for an answer. */
 #define SHORTEST_RINGING_S 180
@@ -164,8 +165,6 @@ static void on_response(void *owner, const struct message *response)
         take_failure(dialing, response);
     else if (progress_take(dialing, response) < 0)
         give_up(dialing, 500, "No Memory");
-    else if (status >= 200 && !dialing->holds_offer)
-        acknowledge(dialing, (struct span){0});
 }
 
 static int send_invite(struct dialing *dialing)
@@ -233,12 +232,10 @@ static void answer_offer(struct dialing *dialing)
         return;
     }
     dialing->holds_offer = false;
-    if (call_is_answered(call)) {
-        acknowledge(dialing, session_sdp(session, KEDGE_LEG_REMOTE));
-        return;
-    }
     dialing->active->is_settled = call_remote(call)->is_settled = true;
-    prack_with_answer(dialing, session_sdp(session, KEDGE_LEG_REMOTE));
+    dialing->answers_in_ack = call_is_answered(call);
+    if (!dialing->answers_in_ack)
+        prack_with_answer(dialing, session_sdp(session, KEDGE_LEG_REMOTE));
 }
 
 void dialing_advance(struct call *call)
@@ -249,6 +246,19 @@ void dialing_advance(struct call *call)
         attempt(dialing);
     else if (dialing && dialing->holds_offer)
         answer_offer(dialing);
+}
+
+void dialing_conclude(struct call *call)
+{
+    struct dialing *dialing = call->dialing;
+
+    if (!dialing || !call_is_answered(call) || dialing->holds_offer)
+        return;
+    if (!call->has_been_answered || dialing->answers_in_ack)
+        recovery_save(call); /* otherwise the caller's answer has just seen to that */
+    acknowledge(dialing, dialing->answers_in_ack ? session_sdp(&call->session, KEDGE_LEG_REMOTE)
+                                                 : (struct span){0});
+    call_wake(call);
 }
 
 int dialing_begin(struct call *call, const struct message *invite, const char *request_uri)

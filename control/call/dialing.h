@@ -14,6 +14,7 @@ struct dialing {
     bool is_reached; /* this attempt has had a response */
     bool has_reconnected;
     bool has_offer;
+    bool answers_in_ack;
     bool holds_offer;         /* the PSAP's, from a response; it is unanswered */
     uint32_t unpracked;       /* the RSeq for which the active fork awaits a PRACK, or 0 */
     struct outbound *request; /* NULL until the ports are ready, and between two attempts */
@@ -31,6 +32,10 @@ struct dialing {
 int dialing_begin(struct call *call, const struct message *invite, const char *request_uri);
 
 void dialing_advance(struct call *call);
+
+/* Sends the ACK, if it is due. The PSAP then stops repeating its 2xx, so the store is told first.
+ */
+void dialing_conclude(struct call *call);
 
 /* Cancels it, with the Reason of `cause`, which may be NULL. The leg keeps its dialog. */
 void dialing_drop(struct call *call, const struct message *cause);

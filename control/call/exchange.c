@@ -7,6 +7,7 @@
 #include "call/call.h"
 #include "call/prack.h"
 #include "call/proposal.h"
+#include "call/recovery.h"
 #include "call/relay.h"
 #include "call/screen.h"
 #include "util/random.h"
@@ -289,6 +290,8 @@ static void send_success(struct exchange *exchange)
 
     if (!is_method(exchange, "PRACK"))
         expiry_grant(leg, inbound_message(exchange->request), &headers);
+    exchange->state = AWAITING_ACK;
+    recovery_save(leg->call);
 
     const struct outline outline = {
         .relayed = exchange->response,
@@ -299,7 +302,6 @@ static void send_success(struct exchange *exchange)
     int error = inbound_reply(exchange->request, 200, NULL, &outline);
     text_free(&headers);
     message_release(&exchange->response);
-    exchange->state = AWAITING_ACK;
     if (error || !is_method(exchange, "INVITE"))
         destroy(exchange);
 }
@@ -365,10 +367,8 @@ void exchange_begin(struct leg *leg, struct inbound *request, bool is_urgent)
     };
     leg->exchange = exchange;
     leg->call->corrections = 0;
-    if (message_is(message, "INVITE")) {
+    if (message_is(message, "INVITE"))
         inbound_bind(request, &handler, exchange);
-        inbound_reply(request, 100, NULL, NULL);
-    }
     park(exchange);
 }
 
@@ -378,4 +378,14 @@ void exchange_drop(struct leg *leg)
         return;
     inbound_reply(leg->exchange->request, 487, NULL, NULL);
     destroy(leg->exchange);
+}
+
+struct inbound *exchange_invite(const struct leg *leg, bool *is_answered)
+{
+    const struct exchange *exchange = leg->exchange;
+
+    if (!exchange || !is_method(exchange, "INVITE"))
+        return NULL;
+    *is_answered = exchange->state == AWAITING_ACK;
+    return exchange->request;
 }

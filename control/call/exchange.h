@@ -13,3 +13,6 @@ void exchange_begin(struct leg *leg, struct inbound *request, bool is_urgent);
 
 void exchange_drop(struct leg *leg);
 void exchange_advance(struct leg *leg);
+
+/* As leg_open_invite, for a re-INVITE. */
+struct inbound *exchange_invite(const struct leg *leg, bool *is_answered);

@@ -112,9 +112,21 @@ void expiry_grant(struct leg *leg, const struct message *request, struct text *h
         interval_s = at_least(call_config(leg->call)->sip.session_expires_s,
                               read_seconds(request, "Min-SE", NULL));
     restart(leg, interval_s, we_refresh);
-    if (interval_s > 0)
-        text_printf(headers, "Session-Expires: %u;refresher=%s\r\n%s", interval_s,
-                    we_refresh ? "uas" : "uac", has_timers ? "Require: timer\r\n" : "");
+    expiry_describe(leg, headers);
+    if (interval_s > 0 && has_timers && we_refresh)
+        text_put(headers, "Require: timer\r\n");
+}
+
+void expiry_describe(const struct leg *leg, struct text *headers)
+{
+    if (leg->expiry.interval_s > 0)
+        text_printf(headers, "Session-Expires: %u;refresher=%s\r\n", leg->expiry.interval_s,
+                    leg->expiry.we_refresh ? "uas" : "uac\r\nRequire: timer");
+}
+
+void expiry_resume(struct leg *leg, uint64_t left_ms)
+{
+    timer_start(&leg->expiry.timer, left_ms, on_due);
 }
 
 bool expiry_raise(struct leg *leg, const struct message *response)

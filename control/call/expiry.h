@@ -29,3 +29,9 @@ void expiry_prolong(struct leg *leg);
 
 /* Takes in a 422. Returns whether the request is worth sending again. */
 bool expiry_raise(struct leg *leg, const struct message *response);
+
+/* Adds the headers of a 2xx for the timer as it stands. */
+void expiry_describe(const struct leg *leg, struct text *headers);
+
+/* Lets the timer of an earlier process run on. */
+void expiry_resume(struct leg *leg, uint64_t left_ms);

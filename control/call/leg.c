@@ -8,6 +8,7 @@
 #include "call/exchange.h"
 #include "call/progress.h"
 #include "call/proposal.h"
+#include "call/recovery.h"
 #include "call/relay.h"
 #include "call/screen.h"
 
@@ -111,10 +112,10 @@ void leg_report_end(struct leg *leg, const struct message *request)
 
 static void serve_bye(struct leg *leg, struct inbound *request)
 {
-    inbound_reply(request, 200, NULL, NULL);
     if (leg->id != KEDGE_LEG_REMOTE || !progress_lose_fork(leg->call))
         leg_report_end(leg, inbound_message(request));
-    inbound_free(request);
+    recovery_save(leg->call);
+    inbound_finish(request, 200, NULL, NULL);
 }
 
 static void serve_invite_or_update(struct leg *leg, struct inbound *request)
@@ -155,6 +156,16 @@ void leg_serve(void *owner, struct inbound *request)
         relay_begin(leg, request);
 }
 
+struct inbound *leg_open_invite(const struct leg *leg, bool *is_answered)
+{
+    struct inbound *invite = exchange_invite(leg, is_answered);
+
+    if (invite)
+        return invite;
+    *is_answered = leg->is_confirmed;
+    return arrival_invite(leg);
+}
+
 enum leg_readiness leg_readiness(const struct leg *leg)
 {
     if (!leg_is_open(leg) || leg->exchange || leg->proposal || arrival_is_busy(leg))
@@ -163,7 +174,10 @@ enum leg_readiness leg_readiness(const struct leg *leg)
         return LEG_UNABLE;
     if (session_offer_on(&leg->call->session, leg->id) != SESSION_NO_OFFER)
         return LEG_BUSY;
-    return leg->id == KEDGE_LEG_REMOTE && dialing_owes_answer(leg->call) ? LEG_BUSY : LEG_READY;
+    return leg->id == KEDGE_LEG_REMOTE && leg->call->dialing &&
+                   (leg->is_confirmed || dialing_owes_answer(leg->call))
+               ? LEG_BUSY
+               : LEG_READY;
 }
 
 struct leg *leg_other(const struct leg *leg)

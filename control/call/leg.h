@@ -7,6 +7,7 @@
 
 struct call;
 
+/* The store keeps these numbers. */
 enum leg_support {
     LEG_UNKNOWN,
     LEG_SUPPORTED,
@@ -81,6 +82,9 @@ void leg_note_life(struct leg *leg);
 
 /* A request_handler, whose owner is the leg. */
 void leg_serve(void *owner, struct inbound *request);
+
+/* The peer's INVITE that has yet to get its answer from us, or to acknowledge that. Or NULL. */
+struct inbound *leg_open_invite(const struct leg *leg, bool *is_answered);
 
 /* Whether we can send the peer an offer now. */
 enum leg_readiness leg_readiness(const struct leg *leg);

@@ -5,6 +5,7 @@
 
 #include "call/call.h"
 #include "call/prack.h"
+#include "call/recovery.h"
 
 /* A peer that has said 100 has this long to answer. After our CANCEL, the stack times it out. */
 #define LIMIT_PER_T1 64
@@ -174,6 +175,7 @@ static int send_request(struct proposal *proposal)
 
     if (!proposal->relayed && proposal->source_serial != 0 && source->access_headers)
         text_put(&headers, source->access_headers);
+    recovery_save(leg->call);
 
     const struct outline outline = {
         .relayed = proposal->relayed,

@@ -81,6 +81,7 @@ static void on_response(void *owner, const struct message *response)
         return;
     if (message_is(response, "UPDATE"))
         expiry_take_response(relay->to, response);
+    call_wake(relay->to->call);
     finish(relay, response);
 }
 

@@ -218,6 +218,13 @@ void swap_init(struct swap *swap, const struct config *config, const struct swap
     };
 }
 
+void swap_resume(struct swap *swap, enum swap_state state, uint64_t left_ms)
+{
+    swap->state = state;
+    if (states[state].limit != NO_LIMIT)
+        timer_start(&swap->timer, left_ms, on_timeout);
+}
+
 bool swap_admit(struct swap *swap)
 {
     if (!dispatch(swap, NOBODY, SWAP_INVITED, NULL))

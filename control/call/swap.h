@@ -59,6 +59,9 @@ struct swap {
 /* Begins with the caller on KEDGE_LEG_ACCESS_0. */
 void swap_init(struct swap *swap, const struct config *config, const struct swap_effects *effects);
 
+/* Goes on in the state of an earlier process, once the other fields have been set. */
+void swap_resume(struct swap *swap, enum swap_state state, uint64_t left_ms);
+
 /* Makes room for a new target, at swap_target. False, with no change, while another is pending. */
 bool swap_admit(struct swap *swap);
 
@@ -79,4 +82,5 @@ static inline bool swap_is_at_rest(const struct swap *swap)
     return swap->state == SWAP_STABLE || swap->state == SWAP_OVERLAP;
 }
 
+/* The store keeps these names. */
 const char *swap_state_name(enum swap_state state);

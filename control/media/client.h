@@ -53,6 +53,14 @@ static inline uint32_t media_worker_load(const struct media_worker *worker)
     return worker->ledger.begun - worker->free_count;
 }
 
+/* Gives a zeroed stream its number. */
+void media_stream_attach(struct media_stream *stream, struct media_worker *worker, uint32_t number);
+
+/* As media_stream_open, on a worker that has room, and whether or not the media process is up. */
+int media_stream_create(struct media_worker *worker, uint32_t call,
+                        const struct media_listener *listener, void *owner,
+                        struct media_stream **out);
+
 /* Takes over an open stream that an earlier process left in the ledger. Returns 0 or -ENOMEM. */
 int media_stream_adopt(struct media_worker *worker, uint32_t number);
 

@@ -30,6 +30,15 @@ struct media_need {
     bool for_transfer; /* may take the ports that are kept back from new calls */
 };
 
+/* What peers know of a stream, and so what must stay when another process takes it over. */
+struct media_identity {
+    uint32_t number;
+    struct {
+        struct kedge_endpoint at; /* the port is 0 if there is no such leg */
+        uint32_t ssrc;
+    } legs[KEDGE_LEG_COUNT];
+};
+
 struct media_usage {
     uint32_t streams; /* open, or closed but not yet acknowledged */
     uint32_t ports;   /* pairs in use; resting ones do not count */
@@ -37,7 +46,8 @@ struct media_usage {
 
 /*
  * `config` must outlive the client. Streams that an earlier control process left in the ledger go
- * on relaying and keep their ports, until they fall silent. Returns 0 or a negative errno.
+ * on relaying and keep their ports, until they are resumed or fall silent. Returns 0 or a negative
+ * errno.
  */
 int media_open(struct kedge_seam *seam, const struct config *config, struct media **out);
 
@@ -62,6 +72,20 @@ struct media_usage media_usage(const struct media *media);
  */
 int media_stream_open(struct media *media, uint32_t call, const struct media_listener *listener,
                       void *owner, struct media_stream **out);
+
+void media_stream_identify(const struct media_stream *stream, struct media_identity *out);
+
+/*
+ * Takes over a stream of an earlier process: the very one, if it is still in the ledger, and else a
+ * new one with its ports and SSRCs. Call it before any stream is opened. Returns 0, -ENOSPC,
+ * -ENOMEM, or -EADDRNOTAVAIL if the config no longer has those ports.
+ */
+int media_stream_resume(struct media *media, const struct media_identity *identity, uint32_t call,
+                        const struct media_listener *listener, void *owner,
+                        struct media_stream **out);
+
+/* Closes the streams of an earlier process that were not resumed. */
+void media_close_unclaimed(struct media *media);
 
 /* Stops the relaying and frees the stream. Its ports begin to rest. Accepts NULL. */
 void media_stream_close(struct media_stream *stream);

@@ -171,7 +171,7 @@ struct port_pair *ports_claim(struct ports *ports, unsigned worker, unsigned add
 
     struct port_pair *pair =
         &ports->pairs[address * ports->pairs_per_address + (port - settings->first_port) / 2U];
-    return pair->taken ? NULL : take(ports, pair);
+    return pair->taken || pair->rested_us != 0 ? NULL : take(ports, pair);
 }
 
 void ports_release(struct ports *ports, struct port_pair *pair)

@@ -38,8 +38,7 @@ int ports_take(struct ports *ports, unsigned worker, enum config_serves side,
                const struct media_need *need, struct port_pair **out);
 
 /*
- * Takes one certain pair, before any has been released. NULL if `worker` has no such pair, or it is
- * taken.
+ * Takes one certain pair. NULL if `worker` has no such pair, or this process has used it already.
  */
 struct port_pair *ports_claim(struct ports *ports, unsigned worker, unsigned address,
                               uint16_t port);

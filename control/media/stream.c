@@ -6,9 +6,6 @@
 #include "util/random.h"
 #include "util/timer.h"
 
-/* For an adopted stream that had no time-out: nothing else would ever end it. */
-#define ORPHAN_SILENCE_MS 60000
-
 static const char *leg_name(unsigned leg)
 {
     static const char *const names[KEDGE_LEG_COUNT] = {"access 0", "access 1", "remote"};
@@ -26,7 +23,7 @@ static uint32_t next_generation(const struct media_stream *stream)
     return ledger_next_generation(&stream->worker->ledger, stream->state.stream);
 }
 
-static void attach(struct media_stream *stream, struct media_worker *worker, uint32_t number)
+void media_stream_attach(struct media_stream *stream, struct media_worker *worker, uint32_t number)
 {
     stream->worker = worker;
     stream->state.stream = number;
@@ -91,54 +88,24 @@ int media_stream_open(struct media *media, uint32_t call, const struct media_lis
         return -ENETDOWN;
 
     struct media_worker *worker = roomiest_worker(media);
-    if (!worker)
-        return -ENOSPC;
+    return worker ? media_stream_create(worker, call, listener, owner, out) : -ENOSPC;
+}
 
+int media_stream_create(struct media_worker *worker, uint32_t call,
+                        const struct media_listener *listener, void *owner,
+                        struct media_stream **out)
+{
     struct media_stream *stream = calloc(1, sizeof(*stream));
     if (!stream)
         return -ENOMEM;
-    attach(stream, worker,
-           worker->free_count > 0 ? worker->free_numbers[--worker->free_count]
-                                  : ledger_begin(&worker->ledger));
+    media_stream_attach(stream, worker,
+                        worker->free_count > 0 ? worker->free_numbers[--worker->free_count]
+                                               : ledger_begin(&worker->ledger));
     stream->listener = listener;
     stream->owner = owner;
     stream->call = call;
-    stream->state.silence_ms = media->config->media.timeout_ms;
+    stream->state.silence_ms = worker->media->config->media.timeout_ms;
     *out = stream;
-    return 0;
-}
-
-static void close_orphan(void *owner)
-{
-    log_info("closed a silent stream of an earlier control process");
-    media_stream_close(owner);
-}
-
-int media_stream_adopt(struct media_worker *worker, uint32_t number)
-{
-    static const struct media_listener orphan = {.silent = close_orphan};
-    struct media_stream *stream = calloc(1, sizeof(*stream));
-
-    if (!stream)
-        return -ENOMEM;
-    stream->state = worker->ledger.entries[number];
-    attach(stream, worker, number);
-    stream->born--; /* the command in force is this stream's own */
-    stream->listener = &orphan;
-    stream->owner = stream;
-    if (stream->state.silence_ms == 0)
-        stream->state.silence_ms = ORPHAN_SILENCE_MS;
-
-    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        struct kedge_leg *leg = &stream->state.legs[i];
-
-        stream->pairs[i] =
-            ports_claim(worker->media->ports, worker->index, leg->address, leg->port);
-        if (!stream->pairs[i])
-            memset(leg, 0, sizeof(*leg));
-    }
-    if (!kedge_command_is_open(&stream->state))
-        media_stream_close(stream);
     return 0;
 }
 

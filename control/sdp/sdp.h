@@ -35,6 +35,7 @@ enum sdp_direction {
     SDP_SENDS_AND_RECEIVES = 3,
 };
 
+/* The store keeps these numbers. */
 enum sdp_kind {
     SDP_AUDIO,
     SDP_VIDEO,

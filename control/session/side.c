@@ -41,7 +41,7 @@ void description_replace(struct description *to, struct description *from)
     *from = (struct description){0};
 }
 
-static int store(struct description *description, struct span first, struct span second)
+int description_store(struct description *description, struct span first, struct span second)
 {
     char *text = malloc(first.size + second.size + 1);
 
@@ -113,7 +113,7 @@ int description_take(struct session *session, const struct description *base, st
             return -EINVAL;
         }
     }
-    return store(out, text, (struct span){0});
+    return description_store(out, text, (struct span){0});
 }
 
 /* RFC 3264 8: the origin stays, and its version rises by one exactly when the SDP changes. */
@@ -132,8 +132,9 @@ int description_publish(struct side *side, struct text *body, const struct kedge
     sdp_put_address(&start, &origin.ip);
     text_put(&start, "\r\n");
 
-    int error =
-        start.failed || body->failed ? -ENOMEM : store(out, text_span(&start), text_span(body));
+    int error = start.failed || body->failed
+                    ? -ENOMEM
+                    : description_store(out, text_span(&start), text_span(body));
     if (!error)
         side->origin = origin;
     text_free(&start);

@@ -28,6 +28,9 @@ bool description_read(const struct description *description, unsigned track,
 struct span description_head(const struct description *description);
 void description_clear(struct description *description);
 
+/* Gives an empty description a copy of the two parts of its text. */
+int description_store(struct description *description, struct span first, struct span second);
+
 /* Moves `*from` into `*to`. */
 void description_replace(struct description *to, struct description *from);
 
@@ -65,6 +68,10 @@ void numbers_assign(struct side *side, const struct view *view, struct sdp_plan 
  */
 int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_id leg,
                         const struct kedge_ip *peer, struct kedge_endpoint *at);
+
+/* Gives `track` the stream that it had in an earlier process. */
+int streams_resume(struct session *session, unsigned track, const struct media_identity *identity);
+
 bool streams_have_port(const struct session *session, unsigned track, enum kedge_leg_id leg);
 
 /* Whether `leg` has a port on `track` that will do for `peer`. Any will do for one on hold. */

@@ -62,6 +62,14 @@ static void on_silent(void *owner)
         track->session->listener->silent(track->session->owner);
 }
 
+static const struct media_listener listener = {on_settled, on_switched, on_silent};
+
+int streams_resume(struct session *session, unsigned track, const struct media_identity *identity)
+{
+    return media_stream_resume(session->media, identity, session->call, &listener,
+                               &session->tracks[track], &session->tracks[track].stream);
+}
+
 bool streams_have_port(const struct session *session, unsigned track, enum kedge_leg_id leg)
 {
     struct media_stream *stream = session->tracks[track].stream;
@@ -93,7 +101,6 @@ static bool is_for_transfer(const struct session *session, unsigned track, enum 
 int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_id leg,
                         const struct kedge_ip *peer, struct kedge_endpoint *at)
 {
-    static const struct media_listener listener = {on_settled, on_switched, on_silent};
     struct media_stream **stream = &session->tracks[track].stream;
     bool has_port = streams_have_port(session, track, leg);
     int error = 0;

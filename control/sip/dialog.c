@@ -32,15 +32,21 @@ static int on_leg_request(struct dialog *dialog, nta_leg_t *leg, nta_incoming_t 
     return 0;
 }
 
-struct ends {
-    const sip_call_id_t *call_id;
-    const sip_from_t *local; /* with its tag, or nta would also match requests that have none */
-    const sip_to_t *remote;
-    const sip_cseq_t *local_cseq;
-    uint32_t remote_cseq;
-};
+static char *join_names(const struct ends *ends)
+{
+    su_home_t home[SCRATCH_HOME];
+    char *names = NULL;
 
-static int create(struct stack *stack, const struct listener *listener, const struct ends *ends,
+    su_home_auto(home, sizeof(home));
+    const char *local = sip_header_as_string(home, (const sip_header_t *)ends->local);
+    const char *remote = sip_header_as_string(home, (const sip_header_t *)ends->remote);
+    if (!local || !remote || asprintf(&names, "%s\n%s\n%s", ends->call_id->i_id, local, remote) < 0)
+        names = NULL;
+    su_home_deinit(home);
+    return names;
+}
+
+int dialog_create(struct stack *stack, const struct listener *listener, const struct ends *ends,
                   struct dialog **out)
 {
     struct dialog *dialog = ends->call_id && ends->local ? calloc(1, sizeof(*dialog)) : NULL;
@@ -53,8 +59,9 @@ static int create(struct stack *stack, const struct listener *listener, const st
                                   SIPTAG_CALL_ID(ends->call_id), SIPTAG_FROM(ends->local),
                                   SIPTAG_TO(ends->remote), SIPTAG_CSEQ(ends->local_cseq),
                                   NTATAG_REMOTE_CSEQ(ends->remote_cseq), TAG_END());
-    if (!dialog->leg) {
-        free(dialog);
+    dialog->names = join_names(ends);
+    if (!dialog->leg || !dialog->names) {
+        dialog_free(dialog);
         return -ENOMEM;
     }
     *out = dialog;
@@ -96,7 +103,7 @@ int dialog_accept(struct inbound *invite, struct dialog **out)
         .remote = sip->sip_from,
         .remote_cseq = sip->sip_cseq->cs_seq,
     };
-    int error = create(invite->stack, invite->listener, &ends, out);
+    int error = dialog_create(invite->stack, invite->listener, &ends, out);
     su_home_deinit(home);
     if (error)
         return error;
@@ -128,7 +135,7 @@ int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refus
         ends = (struct ends){refusal->sip_call_id, refusal->sip_from, model->sip_to,
                              refusal->sip_cseq, 0};
 
-    int error = create(stack, listener_toward(stack, hop), &ends, out);
+    int error = dialog_create(stack, listener_toward(stack, hop), &ends, out);
     su_home_deinit(home);
     return error;
 }
@@ -143,7 +150,7 @@ int dialog_fork(const struct dialog *sibling, const struct message *response, st
         .local_cseq = sip->sip_cseq,
     };
 
-    return create(sibling->stack, sibling->listener, &ends, out);
+    return dialog_create(sibling->stack, sibling->listener, &ends, out);
 }
 
 int dialog_establish(struct dialog *dialog, const struct message *response)
@@ -226,5 +233,6 @@ void dialog_free(struct dialog *dialog)
     if (dialog->bye)
         msg_destroy(dialog->bye);
     nta_leg_destroy(dialog->leg);
+    free(dialog->names);
     free(dialog);
 }

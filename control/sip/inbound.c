@@ -125,6 +125,12 @@ int inbound_reply_reliably(struct inbound *request, int status, const char *phra
     return request->reliable ? 0 : -ENOTSUP;
 }
 
+void inbound_say_trying(struct inbound *request)
+{
+    if (nta_incoming_status(request->transaction) < 100)
+        inbound_reply(request, 100, NULL, NULL);
+}
+
 bool inbound_awaits_prack(const struct inbound *request)
 {
     return request->reliable;

@@ -33,6 +33,9 @@ int inbound_reply(struct inbound *request, int status, const char *phrase,
 int inbound_reply_reliably(struct inbound *request, int status, const char *phrase,
                            const struct outline *outline);
 
+/* Says 100, unless something has been said. The peer then stops repeating the request. */
+void inbound_say_trying(struct inbound *request);
+
 bool inbound_awaits_prack(const struct inbound *request);
 bool inbound_is_answered(const struct inbound *request);
 

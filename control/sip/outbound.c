@@ -6,16 +6,10 @@
 #include <sofia-sip/tport_tag.h>
 
 #include "sip/sofia.h"
+#include "util/address.h"
 #include "util/text.h"
 
 #define MAX_FORWARDS 70
-
-struct outbound {
-    nta_outgoing_t *transaction;
-    struct dialog *refreshed; /* the dialog whose target a 2xx renews, if any */
-    response_handler *on_response;
-    void *owner;
-};
 
 static int on_transaction_response(struct outbound *request, nta_outgoing_t *transaction,
                                    const sip_t *sip)
@@ -236,6 +230,56 @@ void outbound_ack(struct outbound *invite, struct dialog *dialog, const struct o
     outbound_free(invite);
 }
 
+void outbound_send_on_branch(struct stack *stack, msg_t *request, const url_t *hop,
+                             const char *branch)
+{
+    bool is_ack = sip_object(request)->sip_request->rq_method == sip_method_ack;
+    sip_max_forwards_t hops[1];
+
+    sip_max_forwards_init(hops)->mf_count = MAX_FORWARDS;
+    if (!hop || !branch || sip_add_dup(request, NULL, (const sip_header_t *)hops) < 0 ||
+        sip_complete_message(request) < 0) {
+        msg_destroy(request);
+        return;
+    }
+
+    nta_outgoing_t *transaction =
+        nta_outgoing_mcreate(stack->agent, NULL, NULL, (const url_string_t *)hop, request,
+                             TAG_IF(is_ack, NTATAG_ACK_BRANCH(branch)), NTATAG_BRANCH_KEY(branch),
+                             TPTAG_IDENT(listener_toward(stack, hop)->host), TAG_END());
+    if (!transaction)
+        msg_destroy(request);
+    else if (is_ack)
+        nta_outgoing_destroy(transaction);
+}
+
+/* This ACK only goes one hop, where the branch alone matches it to the INVITE. */
+static void ack_stray_failure(struct stack *stack, msg_t *response, const char *branch)
+{
+    const sip_t *sip = sip_object(response);
+    struct kedge_endpoint source = message_source(message_of(response));
+    char place[ENDPOINT_TEXT_SIZE];
+    msg_t *msg = nta_msg_create(stack->agent, 0);
+
+    if (!msg)
+        return;
+
+    su_home_t *home = msg_home(msg);
+    const url_t *hop = url_format(home, "sip:%s;transport=%s", endpoint_format(&source, place),
+                                  sip_via_transport(sip->sip_via));
+    if (sip_add_tl(msg, sip_object(msg),
+                   SIPTAG_REQUEST(sip_request_create(
+                       home, SIP_METHOD_ACK, (const url_string_t *)sip->sip_to->a_url, NULL)),
+                   SIPTAG_FROM(sip->sip_from), SIPTAG_TO(sip->sip_to),
+                   SIPTAG_CALL_ID(sip->sip_call_id),
+                   SIPTAG_CSEQ(sip_cseq_create(home, sip->sip_cseq->cs_seq, SIP_METHOD_ACK)),
+                   TAG_END()) < 0 ||
+        !sip_object(msg)->sip_request || !sip_object(msg)->sip_cseq)
+        msg_destroy(msg);
+    else
+        outbound_send_on_branch(stack, msg, hop, branch);
+}
+
 /* A peer that gets no ACK hangs up, so a late 2xx in a live dialog must have one. */
 void outbound_ack_stray(struct stack *stack, msg_t *response)
 {
@@ -244,6 +288,12 @@ void outbound_ack_stray(struct stack *stack, msg_t *response)
     nta_leg_t *leg = nta_leg_by_dialog(stack->agent, NULL, sip->sip_call_id, sip->sip_to->a_tag,
                                        NULL, sip->sip_from->a_tag, NULL);
 
+    if (sip->sip_status->st_status >= 300) {
+        if (branch)
+            ack_stray_failure(stack, response, branch);
+        msg_destroy(response);
+        return;
+    }
     if (branch && leg)
         send_ack(nta_leg_magic(leg, NULL), sip->sip_cseq->cs_seq, branch, NULL);
     if (!branch || leg || nta_msg_ackbye(stack->agent, response) < 0)

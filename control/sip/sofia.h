@@ -48,7 +48,7 @@ struct stack {
     msg_mclass_t *parser;
     nta_agent_t *agent;
     struct hosts hosts;
-    request_handler *on_request;
+    const struct stack_handler *handler;
     void *owner;
     LIST_HEAD(, dialog) closing; /* they wait for an ACK before their BYE */
     unsigned listener_count;
@@ -58,6 +58,7 @@ struct stack {
 struct dialog {
     struct stack *stack;
     nta_leg_t *leg;
+    char *names; /* the Call-ID and the two ends, a line each: nta will not tell them */
     const struct listener *listener;
     request_handler *on_request;
     void *owner;
@@ -65,6 +66,14 @@ struct dialog {
     LIST_ENTRY(dialog) link;
     struct inbound *unacknowledged;
     msg_t *bye;
+};
+
+struct ends {
+    const sip_call_id_t *call_id;
+    const sip_from_t *local; /* with its tag, or nta would also match requests that have none */
+    const sip_to_t *remote;
+    const sip_cseq_t *local_cseq;
+    uint32_t remote_cseq;
 };
 
 struct inbound {
@@ -75,6 +84,13 @@ struct inbound {
     const struct inbound_handler *handler;
     void *owner;
     nta_reliable_t *reliable; /* the provisional response that awaits its PRACK */
+};
+
+struct outbound {
+    nta_outgoing_t *transaction;
+    struct dialog *refreshed; /* the dialog whose target a 2xx renews, if any */
+    response_handler *on_response;
+    void *owner;
 };
 
 static inline msg_t *msg_of(const struct message *message)
@@ -121,10 +137,16 @@ struct inbound *inbound_create(struct stack *stack, nta_incoming_t *transaction)
 msg_t *outbound_compose(struct dialog *dialog, const char *method, const struct outline *outline);
 void outbound_send_and_forget(struct dialog *dialog, msg_t *request);
 
-/* outbound.c: takes over a 2xx to an INVITE whose transaction has ended. */
+/* outbound.c: takes over a final response to an INVITE whose transaction has ended. */
 void outbound_ack_stray(struct stack *stack, msg_t *response);
 
+/* outbound.c: consumes a CANCEL or ACK for an INVITE of which nta knows nothing. */
+void outbound_send_on_branch(struct stack *stack, msg_t *request, const url_t *hop,
+                             const char *branch);
+
 /* dialog.c */
+int dialog_create(struct stack *stack, const struct listener *listener, const struct ends *ends,
+                  struct dialog **out);
 int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refusal,
                      const url_t *hop, struct dialog **out);
 void dialog_follow(struct dialog *dialog, const struct message *message);

@@ -8,11 +8,15 @@
 #include "sip/sofia.h"
 #include "util/address.h"
 #include "util/log.h"
+#include "util/random.h"
 
 /* RFC 3261's timers keep their ratios to T1. */
 #define T2_PER_T1 8
 #define T4_PER_T1 10
 #define TRANSACTION_PER_T1 64
+
+/* A proxy sends us nothing for this long, transfers included, so it is short. */
+#define LONGEST_RETRY_AFTER_S 2
 
 static void on_library_log(void *stream, const char *format, va_list args)
 {
@@ -39,10 +43,19 @@ static void refuse_stranger(struct stack *stack, msg_t *msg)
     nta_msg_treply(stack->agent, msg, SIP_403_FORBIDDEN, TAG_END());
 }
 
+/* Keeps no state either. The waits differ, so that the callers do not all come back at once. */
+static void shed(struct stack *stack, msg_t *msg)
+{
+    char header[32];
+
+    snprintf(header, sizeof(header), "Retry-After: %u", 1 + random_below(LONGEST_RETRY_AFTER_S));
+    nta_msg_treply(stack->agent, msg, 503, "Overloaded", SIPTAG_HEADER_STR(header), TAG_END());
+}
+
 /* Gets, and owns, each message that matches no transaction and no dialog. */
 static int on_message(struct stack *stack, nta_agent_t *agent, msg_t *msg, sip_t *sip)
 {
-    if (sip->sip_status && sip->sip_status->st_status / 100 == 2 &&
+    if (sip->sip_status && sip->sip_status->st_status >= 200 &&
         sip->sip_cseq->cs_method == sip_method_invite && parser_trusts(message_of(msg))) {
         outbound_ack_stray(stack, msg);
         return 0;
@@ -63,10 +76,15 @@ static int on_message(struct stack *stack, nta_agent_t *agent, msg_t *msg, sip_t
         return 0;
     }
 
+    if (method == sip_method_invite && stack->handler->sheds(stack->owner, message_of(msg))) {
+        shed(stack, msg);
+        return 0;
+    }
+
     nta_incoming_t *transaction = nta_incoming_create(agent, NULL, msg, sip, TAG_END());
     struct inbound *request = transaction ? inbound_create(stack, transaction) : NULL;
     if (request)
-        stack->on_request(stack->owner, request);
+        stack->handler->on_request(stack->owner, request);
     return 0;
 }
 
@@ -87,15 +105,15 @@ static nta_agent_t *create_agent(struct stack *stack, su_root_t *root)
         NTATAG_SIP_T4(T4_PER_T1 * t1), NTATAG_SIP_T1X64(TRANSACTION_PER_T1 * t1), TAG_END());
 }
 
-int stack_open(struct loop *loop, const struct config_sip *config, request_handler *on_request,
-               void *owner, struct stack **out)
+int stack_open(struct loop *loop, const struct config_sip *config,
+               const struct stack_handler *handler, void *owner, struct stack **out)
 {
     struct stack *stack = calloc(1, sizeof(*stack));
 
     su_log_redirect(NULL, on_library_log, NULL);
     if (stack) {
         stack->config = config;
-        stack->on_request = on_request;
+        stack->handler = handler;
         stack->owner = owner;
         hosts_load(&stack->hosts, "/etc/hosts");
         stack->parser = parser_create(&config->trusted_peers);

@@ -7,12 +7,19 @@
 
 struct stack;
 
+/* For the requests of trusted peers that belong to no dialog. */
+struct stack_handler {
+    /* Asked first of an INVITE. If it says so, that gets 503 at the least possible cost. */
+    bool (*sheds)(void *owner, const struct message *invite);
+    request_handler *on_request;
+};
+
 /*
- * Listens as `config` says, which must outlive the stack. `on_request` gets each request from a
- * trusted peer that belongs to no dialog. Says why if it fails, and returns a negative errno.
+ * Listens as `config` says, which must outlive the stack. Says why if it fails, and returns a
+ * negative errno.
  */
-int stack_open(struct loop *loop, const struct config_sip *config, request_handler *on_request,
-               void *owner, struct stack **out);
+int stack_open(struct loop *loop, const struct config_sip *config,
+               const struct stack_handler *handler, void *owner, struct stack **out);
 
 /* Free every dialog and request first. Accepts NULL. */
 void stack_close(struct stack *stack);

@@ -132,6 +132,16 @@ class Kedge:
                     found[name] = int(pid)
         return found
 
+    @contextlib.contextmanager
+    def paused(self):
+        """The steps of this block reach kedge-control all at once, as if it had been busy."""
+        def send(how):
+            self._lab.then(f"kedge-control gets {how.name}")(
+                lambda: os.kill(self._children["kedge-control"], how))
+        send(signal.SIGSTOP)
+        yield
+        send(signal.SIGCONT)
+
     def kill_child(self, name):
         """Kills a child, and waits until a new one serves. The other must stay as it is."""
         before = self._children

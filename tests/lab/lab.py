@@ -17,6 +17,7 @@ IMEI = "urn:gsma:imei:00440112-345678-0"
 PATIENCE_S = 20  # Only a test that fails ever waits this long.
 _POLL_S, _START_POLL_S = 0.002, 0.025
 _PROBE_HOST = 9
+_NOT_A_TEST = Path(__file__).parent, Path(contextlib.__file__).parent
 
 
 def imei(serial):
@@ -115,7 +116,7 @@ class Lab:
     def then(self, description):
         """A decorator that makes a function the next step of the flow."""
         frame = inspect.currentframe()
-        while Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+        while Path(frame.f_code.co_filename).parent in _NOT_A_TEST:
             frame = frame.f_back
         place = f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
         return lambda action: self._steps.append((f"{place}: {description}", action))

@@ -84,6 +84,42 @@ def test_the_refusal_of_a_relayed_request_comes_back_and_ends_nothing(lab, legs)
     assert refusal.header("Recv-Info") == "other"
 
 
+@pytest.mark.parametrize("status", [404, 408, 480, 604])
+def test_a_refusal_that_would_end_the_dialog_becomes_500(lab, status):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+    connect(phone, psap)
+
+    psap.send("INFO")
+    phone.expect("INFO")
+    phone.reply(status)
+    refusal = psap.expect(500)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert refusal.header("Retry-After")
+
+
+@pytest.mark.parametrize("method, status", [("UPDATE", 200), ("INFO", 500)])
+def test_a_request_for_a_deaf_leg_is_answered_before_its_sender_gives_up(lab, method, status):
+    lab.start(sip={"t1_ms": 60})
+    phone, psap = lab.phone(), lab.psap()
+    connect(phone, psap)
+
+    psap.send(method)
+    phone.expect(method)
+    phone.vanish()
+    response = psap.expect(status)
+    converse(phone, psap)
+    hang_up(psap)
+    lab.play()
+
+    sent = [message for message in phone.received()
+            if message.method == method and message.packet.time < response.packet.time]
+    assert len(sent) < 9, "a transaction that runs out sends its request 11 times"
+
+
 def test_the_headers_of_an_ims_network_arrive_unchanged(lab):
     lab.start()
     phone, psap = lab.phone(), lab.psap()

@@ -1,8 +1,9 @@
 """Before the answer: reliable provisional responses, preconditions, forks and crossing messages."""
 import pytest
 
-from lab.flows import (cancel, converse, dial, hang_up, move, pick_up, released, renegotiate, ring,
-                       ring_reliably)
+from lab.flows import (accept_update, cancel, cancelled, converse, dial, hang_up, move, pick_up,
+                       released, renegotiate, ring, ring_reliably)
+from lab.network import KEDGE_SIP
 from lab.stream import PCMA, PCMU
 
 RELIABLE = "Supported: 100rel, precondition"
@@ -111,6 +112,7 @@ def test_the_200_waits_for_the_prack_of_the_answer(lab, call):
     progress = ring(phone, psap, 183, body=psap.sdp())
     psap.reply(200, body=psap.sdp())
     psap.expect("ACK")
+    lab.outlast(1.6)  # The PRACK was lost twice.
     phone.prack(progress)
     phone.expect(200, "PRACK")
     phone.expect(200, "INVITE")
@@ -120,8 +122,78 @@ def test_the_200_waits_for_the_prack_of_the_answer(lab, call):
     lab.play()
 
 
+def test_what_the_psap_says_while_a_prack_is_awaited_is_not_lost(lab, call):
+    phone, psap = call
+
+    dial(phone, psap, "Require: 100rel")
+    first = ring(phone, psap)
+    psap.reply(183, body=psap.sdp())
+    psap.reply(182)
+    phone.prack(first)
+    phone.expect(200, "PRACK")
+    latest = phone.expect(182)
+    phone.prack(latest)
+    phone.expect(200, "PRACK")
+    psap.say(phone)
+    pick_up(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert latest.start == "SIP/2.0 182 As Scripted"
+
+
+def test_a_late_offer_survives_the_180_right_behind_it(lab, call):
+    phone, psap = call
+
+    dial(phone, psap, "Supported: 100rel", body=None)
+    with lab.kedge.paused():
+        psap.reply(183, "Require: 100rel", "RSeq: 1", body=psap.sdp())
+        psap.reply(180)
+    offer = phone.expect(180)
+    phone.prack(offer, body=phone.sdp())
+    answer = psap.expect("PRACK")
+    psap.reply(200)
+    phone.expect(200)
+    pick_up(phone, psap, body=None)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+    assert offer.sdp and answer.sdp
+
+
+def test_a_phone_that_requires_100rel_gets_no_18x_until_there_is_an_offer(lab, call):
+    phone, psap = call
+
+    dial(phone, psap, "Require: 100rel", body=None)
+    for status in 180, 183, 180:
+        psap.reply(status)
+    psap.reply(200, body=psap.sdp())
+    phone.expect(200)
+    phone.ack(body=phone.sdp())
+    psap.expect("ACK")
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+@pytest.mark.parametrize("body", [None, "v=0\nm=audio"], ids=["no SDP", "broken SDP"])
+def test_a_psap_that_answers_with_nothing_usable_is_asked_again(lab, call, body):
+    phone, psap = call
+
+    dial(phone, psap)
+    psap.reply(200, body=body)
+    psap.expect("ACK")
+    accept_update(psap)
+    phone.expect(200)
+    phone.ack()
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
 def test_a_prack_that_never_comes_does_not_cost_the_call(lab):
-    lab.start(sip={"t1_ms": 100})
+    lab.start(sip={"t1_ms": 60})
     phone, psap = lab.phone(), lab.psap()
 
     dial(phone, psap, "Require: 100rel")
@@ -170,6 +242,29 @@ def test_the_fork_that_answers_wins(lab, call, winner):
 
     assert len({response.header("To") for response in responses}) == 1
     assert bye.header("To").endswith(f"tag={winner}")
+
+
+@pytest.mark.parametrize("ending", ["BYE", 199])
+def test_a_fork_that_ends_leaves_the_call_to_the_other(lab, call, ending):
+    phone, psap = call
+    other = psap.audio
+
+    dial(phone, psap)
+    ring(phone, psap, 180, tag="other", body=psap.sdp())
+    psap.add_stream("audio", PCMA)
+    ring(phone, psap, 183, tag="ending", body=psap.sdp())
+    psap.say(phone)
+    if ending == "BYE":
+        hang_up(psap)
+    else:
+        psap.reply(199, tag="ending")
+        lab.then("Kedge has read it")(lambda: lab.await_options(KEDGE_SIP, "no response"))
+    psap.streams["audio"] = other
+    psap.say(phone)
+    pick_up(phone, psap, tag="other")
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
 
 
 def test_each_reliable_fork_gets_its_own_prack(lab, call):
@@ -244,10 +339,7 @@ def test_a_cancel_waits_for_the_psaps_first_response(lab, call):
     dial(phone, psap)
     cancel(phone)
     psap.reply(180)
-    psap.expect("CANCEL")
-    psap.reply(200)
-    psap.reply(487)
-    psap.expect("ACK")
+    cancelled(psap)
     lab.play()
 
 
@@ -260,8 +352,5 @@ def test_a_bye_ends_an_early_dialog(lab, call):
     phone.expect(200)
     phone.expect(487, "INVITE")
     phone.ack()
-    psap.expect("CANCEL")
-    psap.reply(200)
-    psap.reply(487)
-    psap.expect("ACK")
+    cancelled(psap)
     lab.play()

@@ -3,8 +3,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from lab.flows import (HANDOVER_CANCELLED, accept_update, cancel, cancelled, converse, decline,
-                       dial, hang_up, pick_up, refused, rejected, released, ring)
+from lab.flows import (CLEARED, HANDOVER_CANCELLED, accept_update, cancel, cancelled, converse,
+                       decline, dial, hang_up, pick_up, refused, rejected, released, ring)
 
 ALERTING, PRE_ALERTING = "+g.3gpp.srvcc-alerting", "+g.3gpp.ps2cs-srvcc-orig-pre-alerting"
 PACKAGE = "g.3gpp.state-and-event"
@@ -153,6 +153,21 @@ def test_the_phones_cancel_ends_only_the_old_leg(lab):
     cancel(phone)
     answer_on_cs(msc, psap)
     hang_up(msc, psap)
+    lab.play()
+
+
+def test_a_transfer_that_the_msc_takes_back_leaves_the_phone_ringing(lab):
+    phone, psap, msc = parties(lab, source_release_ms=100)
+
+    dial(phone, psap)
+    ring(phone, psap, body=psap.sdp())
+    msc.invite()
+    msc.expect(183)
+    cancel(msc, CLEARED)
+    lab.outlast(0.3)
+    pick_up(phone, psap)
+    converse(phone, psap)
+    hang_up(phone, psap)
     lab.play()
 
 

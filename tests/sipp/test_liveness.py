@@ -1,7 +1,9 @@
 """Session timers (RFC 4028) on each leg, and the media time-out."""
 import pytest
 
-from lab.flows import (connect, converse, dial, hang_up, move, pick_up, released, renegotiate)
+from lab.flows import (accept_update, connect, converse, decline, dial, hang_up, move, pick_up,
+                       released, renegotiate)
+from lab.network import ip
 
 INTERVAL_S = 4
 TIMER, ALLOW_UPDATE = "Supported: timer", "Allow: INVITE, ACK, CANCEL, BYE, UPDATE"
@@ -122,6 +124,80 @@ def test_a_refresh_that_finds_the_psap_gone_ends_the_call(lab, status):
     psap.vanish()
     released(phone)
     lab.play()
+
+
+def test_a_refresh_outlasts_a_short_loss_of_the_route(lab):
+    lab.start(sip={"t1_ms": 100})
+    phone, psap = lab.phone(), lab.psap()
+
+    def route(verb):
+        @lab.then(f"ip route {verb} unreachable")
+        def _():
+            with lab.network.kedge_side():
+                ip(f"route {verb} unreachable {psap.ip}")
+
+    dial(phone, psap)
+    pick_up(phone, psap, "Require: timer", ALLOW_UPDATE, expires("uac"))
+    route("add")
+    lab.outlast(INTERVAL_S / 2 + 0.2)
+    route("delete")
+    psap.expect("UPDATE")
+    psap.reply(200, "Require: timer", expires("uac", 90))
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+@pytest.mark.parametrize("status, header", [(422, "Min-SE: 90"), (500, "Retry-After: 0"),
+                                            (503, "Subject: busy")])
+def test_a_refused_refresh_is_repeated_before_the_session_ends(lab, status, header):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap)
+    pick_up(phone, psap, "Require: timer", ALLOW_UPDATE, expires("uac", 6))
+    first = psap.expect("UPDATE")
+    psap.reply(status, header)
+    second = psap.expect("UPDATE")
+    psap.reply(200, "Require: timer", expires("uac", 90))
+    hang_up(phone, psap)
+    lab.play()
+
+    assert second.packet.time - first.packet.time < 2.9, "half of the 6 s was left"
+    assert second.header("Min-SE") == ("90" if status == 422 else None)
+
+
+def test_a_refresh_that_the_other_leg_refuses_still_counts(lab):
+    lab.start()
+    phone, psap = lab.phone(), lab.psap()
+
+    dial(phone, psap)
+    pick_up(phone, psap, "Require: timer", expires("uas"))
+    psap.invite(TIMER, expires("uac", 90))
+    phone.expect("INVITE")
+    decline(phone, 488)
+    psap.expect(200)
+    psap.ack()
+    lab.outlast(INTERVAL_S * 2 / 3 + 0.2)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_a_422_to_a_relayed_offer_is_kedges_to_meet(lab, legs):
+    caller, psap = legs
+
+    caller.invite(body=caller.sdp("a=ptime:40"))
+    psap.expect("INVITE")
+    decline(psap, 422, "Min-SE: 3600")
+    again = accept_update(psap)
+    caller.expect(200)
+    caller.ack()
+    converse(caller, psap)
+    hang_up(caller, psap)
+    lab.play()
+
+    assert again.header("Min-SE") == "3600"
 
 
 def test_the_new_leg_has_a_timer_of_its_own(lab):

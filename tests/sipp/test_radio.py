@@ -130,6 +130,8 @@ def test_the_bearer_is_lost_before_the_transfer_comes(lab):
 
     hang_up(phone, headers=[BEARER_LOST])
     psap.say(dropped="drop_no_listener")
+    psap.send("INFO")
+    psap.expect(500)
     transfer(msc, psap)
     lab.outlast(3)
     converse(msc, psap)
@@ -200,7 +202,7 @@ def test_a_phone_that_has_lost_the_dialog_is_not_the_psaps_problem(lab):
     phone.expect("INFO")
     phone.reply(481)
     phone.vanish()
-    psap.expect(480)  # A 481 would make the PSAP hang up.
+    psap.expect(500)  # A 481 would make the PSAP hang up.
     transfer(msc, psap)
     msc.say(psap)
     hang_up(msc, psap)
@@ -232,6 +234,18 @@ def test_a_second_transfer_during_the_overlap_takes_the_call(lab, overlap):
     second.say(psap)
     psap.say(msc, second)
     hang_up(second, psap, msc)
+    lab.play()
+
+
+def test_a_malformed_second_transfer_leaves_the_first_alone(lab):
+    lab.start()
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+    transfer(msc, psap)
+
+    refused(lab.msc(), 400, body="v=0\nm=audio")
+    msc.say(psap)
+    hang_up(msc, psap, phone)
     lab.play()
 
 

@@ -1,8 +1,8 @@
 """What the PSAP is told at a transfer, and calls that are anchored in signalling only."""
 import pytest
 
-from lab.flows import (accept_update, connect, converse, decline, dial, hang_up, move, pick_up,
-                       refused, rejected, released, renegotiate, return_to, take_over)
+from lab.flows import (CLEARED, accept_update, connect, converse, decline, dial, hang_up, move,
+                       pick_up, refused, rejected, released, renegotiate, return_to, take_over)
 from lab.lab import imei
 from lab.network import KEDGE_MEDIA, KEDGE_SIP
 from lab.stream import PCMA, PCMU
@@ -142,6 +142,28 @@ def test_a_cancelled_handover_brings_the_old_codec_back(lab):
     assert update.sdp.audio.formats[0] == "8"
 
 
+@pytest.mark.parametrize("trying", [True, False], ids=["after our CANCEL", "after timer B"])
+def test_a_200_to_a_re_invite_that_kedge_gave_up_is_acknowledged(lab, trying):
+    lab.start(sip={"t1_ms": 40})
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+
+    take_over(msc)
+    psap.expect("INVITE")
+    if trying:
+        psap.reply(100)
+        psap.expect("CANCEL")
+        psap.reply(200)
+    else:
+        lab.until("Kedge gives up", lambda: "got 408" in lab.kedge.log())
+    psap.reply(200, body=psap.sdp())
+    psap.expect("ACK")
+    msc.say(psap)
+    psap.say(phone, msc)
+    hang_up(msc, psap, phone)
+    lab.play()
+
+
 def test_a_call_on_hold_is_transferred_and_resumed(lab):
     lab.start()
     phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
@@ -189,6 +211,21 @@ def test_anchoring_in_signalling_only(lab):
     lab.play()
 
     assert update.sdp.audio.address == phone.audio.address
+
+
+def test_in_signalling_only_a_phone_that_answers_options_is_back(lab):
+    lab.start(media={"anchor": "off"}, transfer={"source_release_ms": 3000})
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+
+    transfer_end_to_end(lab, phone, psap, msc)
+    hang_up(msc, headers=[CLEARED])
+    phone.expect("OPTIONS")
+    phone.reply(200)
+    accept_update(psap)
+    lab.outlast(3)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
 
 
 def test_in_signalling_only_the_psaps_refusal_is_the_mscs(lab):

@@ -1,17 +1,18 @@
 """How a call reaches the PSAP: IPv6, large requests, names, fail-over and TLS."""
 import socket
 import ssl
+import struct
 
 import pytest
 
 from lab import packet, tls
-from lab.flows import (connect, converse, decline, dial, hang_up, move, pick_up, rejected,
-                       released, ring, cancelled)
+from lab.flows import (cancelled, connect, converse, decline, dial, hang_up, move, pick_up,
+                       rejected, released, ring)
 from lab.lab import PATIENCE_S, imei
 from lab.neighbours import DNS_HOST, dns_server
 from lab.network import (KEDGE_MEDIA, KEDGE_MEDIA6, KEDGE_SIP, KEDGE_SIP6, MEDIA_NET, MEDIA_NET6,
-                         SIP_NET, SIP_NET6)
-from lab.sip import Message, multipart, options_request
+                         SIP_NET, SIP_NET6, SIP_PORT)
+from lab.sip import Dialog, Message, multipart, options_request
 
 V4, V6 = {"net": SIP_NET, "media_net": MEDIA_NET}, {"net": SIP_NET6, "media_net": MEDIA_NET6}
 ADDRESSES = {KEDGE_MEDIA: f"{KEDGE_MEDIA}/24", KEDGE_MEDIA6: f"{KEDGE_MEDIA6}/64"}
@@ -179,6 +180,45 @@ def test_a_hop_that_has_responded_may_take_its_time(lab):
     lab.play()
 
     assert not other.received()
+
+
+def test_a_hop_that_says_100_and_no_more_is_passed_over(lab):
+    phone, one, other = two_hops(lab, t1_ms=50)
+
+    dial(phone, one)
+    one.reply(100)
+    cancelled(one)
+    served_by(other, phone)
+    lab.play()
+
+
+def test_a_connection_that_is_reset_while_it_rings_is_made_again(lab):
+    phone, ip = lab.phone(), lab.network.address(SIP_NET, 40)
+    lab.start(sip={"next_hop": f"sip:{ip};transport=tcp"})
+    listener, connections = lab.own(socket.create_server((ip, SIP_PORT))), []
+    listener.settimeout(PATIENCE_S)
+
+    def respond(status):
+        @lab.then(f"the PSAP takes a connection, and answers its INVITE with {status}")
+        def _():
+            connections.append(lab.own(listener.accept()[0]))
+            connections[-1].settimeout(PATIENCE_S)
+            invite = Message(connections[-1].recv(65536))
+            connections[-1].sendall("\r\n".join([
+                f"SIP/2.0 {status} As Scripted", *Dialog().response_lines(invite, "psap"),
+                f"Call-ID: {invite.header('Call-ID')}", "Content-Length: 0", "", ""]).encode())
+
+    phone.invite()
+    respond(180)
+    phone.expect(180)
+
+    @lab.then("the connection is reset")
+    def _():
+        connections[0].setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        connections[0].close()
+    respond(486)
+    rejected(phone, 486)
+    lab.play()
 
 
 @pytest.mark.parametrize("first", [f"sip:{SIP_NET}30;transport=tcp", "sip:nosuch.example"],

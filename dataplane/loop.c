@@ -3,13 +3,26 @@
 #include <poll.h>
 #include <sys/prctl.h>
 
-/* Going to sleep and waking costs about this much, so a shorter pause is better spun through. */
-#define SPIN_US 30U
 /* Where a descriptor wakes us, only the timers limit a sleep. */
 #define TIMER_SLEEP_US 10000U
+/*
+ * There, each wake-up and each burst is a system call. Above this many packets in a millisecond
+ * the worker naps by the clock instead, and lets a burst gather.
+ */
+#define BUSY_PACKETS 100U
+#define NAP_US 100U
 /* Elsewhere a frame waits for the sleep to end. It lasts a share of the silence so far. */
+#define BLIND_SPIN_US 30U
 #define BLIND_SLEEP_SHARE 8U
 #define BLIND_SLEEP_US 1000U
+
+/* How much work there has been of late. */
+struct pace {
+    uint64_t last_work;
+    uint64_t window_start;
+    uint64_t in_window;
+    bool busy;
+};
 
 struct sleeper {
     struct kedge_channel *channel;
@@ -37,13 +50,13 @@ static void sleeper_init(struct sleeper *sleeper, const struct worker *worker)
     prctl(PR_SET_TIMERSLACK, 1000UL);
 }
 
-static void clear_wakeups(const struct sleeper *sleeper)
+static void clear_wakeups(const struct sleeper *sleeper, nfds_t count)
 {
     eventfd_t wakeups;
 
     if (sleeper->fds[0].revents & POLLIN)
         eventfd_read(sleeper->fds[0].fd, &wakeups);
-    for (nfds_t i = 1; i < sleeper->count; i++) {
+    for (nfds_t i = 1; i < count; i++) {
         int error;
         socklen_t size = sizeof(error);
 
@@ -53,39 +66,60 @@ static void clear_wakeups(const struct sleeper *sleeper)
     }
 }
 
-static void sleeper_wait(struct sleeper *sleeper, const struct worker *worker, uint32_t idle_us)
+/* Mail always ends the sleep, and with `watch_queues` so does a frame. */
+static void sleeper_wait(struct sleeper *sleeper, const struct worker *worker, uint32_t sleep_us,
+                         bool watch_queues)
 {
-    uint32_t sleep_us =
-        sleeper->blind ? RTE_MIN(idle_us / BLIND_SLEEP_SHARE, BLIND_SLEEP_US) : TIMER_SLEEP_US;
     const struct timespec timeout = {.tv_nsec = sleep_us * 1000L};
+    nfds_t count = watch_queues ? sleeper->count : 1;
 
     /* The other half of kedge_channel_wake(). */
     atomic_store_explicit(&sleeper->channel->asleep, true, memory_order_relaxed);
     atomic_thread_fence(memory_order_seq_cst);
-    bool woken =
-        !worker_has_mail(worker) && ppoll(sleeper->fds, sleeper->count, &timeout, NULL) > 0;
+    bool woken = !worker_has_mail(worker) && ppoll(sleeper->fds, count, &timeout, NULL) > 0;
     atomic_store_explicit(&sleeper->channel->asleep, false, memory_order_relaxed);
     if (woken)
-        clear_wakeups(sleeper);
+        clear_wakeups(sleeper, count);
+}
+
+static void pace_note(struct pace *pace, unsigned work, uint64_t now)
+{
+    uint64_t elapsed = now - pace->window_start;
+
+    pace->in_window += work;
+    if (work > 0)
+        pace->last_work = now;
+    if (elapsed < CLOCK_MS(1))
+        return;
+    pace->busy = pace->in_window * CLOCK_MS(1) > BUSY_PACKETS * elapsed;
+    pace->window_start = now;
+    pace->in_window = 0;
+}
+
+static void rest_blindly(struct sleeper *sleeper, const struct worker *worker, uint64_t idle)
+{
+    uint32_t idle_us = clock_microseconds(RTE_MIN(idle, (uint64_t)CLOCK_HZ));
+
+    if (idle_us < BLIND_SPIN_US)
+        rte_pause();
+    else
+        sleeper_wait(sleeper, worker, RTE_MIN(idle_us / BLIND_SLEEP_SHARE, BLIND_SLEEP_US), true);
 }
 
 void loop_run(struct worker *worker, const atomic_bool *stop)
 {
     struct sleeper sleeper;
-    uint64_t last_work = clock_now();
+    struct pace pace = {.last_work = clock_now()};
 
     sleeper_init(&sleeper, worker);
     while (!atomic_load_explicit(stop, memory_order_relaxed)) {
         uint64_t now = clock_now();
+        unsigned work = worker_poll(worker, now);
 
-        if (worker_poll(worker, now) > 0) {
-            last_work = now;
-            continue;
-        }
-        uint32_t idle_us = clock_microseconds(RTE_MIN(now - last_work, (uint64_t)CLOCK_HZ));
-        if (idle_us >= SPIN_US)
-            sleeper_wait(&sleeper, worker, idle_us);
-        else
-            rte_pause();
+        pace_note(&pace, work, now);
+        if (sleeper.blind && work == 0)
+            rest_blindly(&sleeper, worker, now - pace.last_work);
+        else if (!sleeper.blind && work < (pace.busy ? BURST_SIZE / 2 : 1))
+            sleeper_wait(&sleeper, worker, pace.busy ? NAP_US : TIMER_SLEEP_US, !pace.busy);
     }
 }

@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from lab.network import GATEWAY
 
@@ -99,8 +100,8 @@ def search(arguments: argparse.Namespace) -> None:
         _run_on_terminal([
             "setpriv", "--pdeathsig", "KILL", os.path.abspath(program),
             f"--lcores=(0,1)@{setup.load_cpu}", "--no-huge", "--no-shconf", "--no-pci",
-            f"-m{512 + arguments.calls // 20}",
-            "--vdev=net_af_packet0,iface=rtp0,blocksz=65536,framesz=512,framecnt=16384",
+            f"-m{2048 + arguments.calls // 20}",
+            "--vdev=net_af_packet0,iface=rtp0,blocksz=65536,framesz=2048,framecnt=8192",
             "--", "-m", "1.0", "-s", f"0:{capture}", "-f", str(SCRIPT)],
             {**os.environ, "KEDGE_GATEWAY": GATEWAY, "KEDGE_REPORT": str(report),
              "KEDGE_MAX_RATE": "25"}, log)
@@ -121,6 +122,7 @@ def main() -> None:
 
     own = commands.add_parser("calls", help="hold calls on your Kedge, and write their RTP")
     own.set_defaults(run=hold_calls)
+    kind: Any
     for name, kind, shape, text in (
             ("anchor", place, "IP[:PORT]", "Kedge's SIP address"),
             ("phones", place, "IP[:PORT]", "an address of this machine that Kedge trusts"),

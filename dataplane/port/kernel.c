@@ -13,10 +13,10 @@
 
 #include "log.h"
 
-/* af_packet's rings. */
-#define FRAME_SIZE 2048U
-#define BLOCK_SIZE 32768U
-#define MAX_FRAMES 2048U
+/* af_packet's rings. A frame is an odd number of cache lines, so that all cache sets are used. */
+#define FRAME_SIZE 1600U
+#define BLOCK_SIZE (64 * FRAME_SIZE)
+#define MAX_FRAMES 8192U
 #define MIN_FRAMES 64U
 /* Far more than a full transmit ring can charge to its socket. */
 #define SEND_BUFFER (64 << 20)

@@ -158,6 +158,7 @@ static void on_changed(struct swap *swap, enum swap_state from)
 
     call_log(call, KEDGE_LOG_INFO, "was %s", swap_state_name(from));
     call->watched_since_us = 0;
+    timer_stop(&call->watch);
     session_prefer(&call->session, swap_current(swap));
     /* Media that goes direct cannot be heard: there, the PSAP has been pointed at the target. */
     swap->target_heard |= swap->state == SWAP_OVERLAP && !session_is_anchored(&call->session);

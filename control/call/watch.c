@@ -136,7 +136,6 @@ static void await_return(struct call *call)
     if (call->watched_since_us == 0) {
         call->watched_since_us = timer_now_us();
         source->needs_probe = source->is_confirmed && !session_is_anchored(&call->session);
-        timer_stop(&call->watch);
     }
     if (watch_heard_us(call) > call->watched_since_us + RELEASE_MARGIN_US ||
         (!source->is_confirmed && !call->swap.target_heard))

@@ -175,10 +175,8 @@ static void log_counters(const struct kedge_seam *seam)
 
     for (unsigned counter = 0; counter < KEDGE_COUNTER_COUNT; counter++) {
         const char *name = kedge_counter_name(counter);
-        uint64_t sum = 0;
+        uint64_t sum = kedge_seam_count(seam, counter);
 
-        for (unsigned i = 0; i < seam->settings.worker_count; i++)
-            sum += kedge_counter_read(&seam->channels[i].counters, counter);
         if (size + strlen(name) + sizeof(" =18446744073709551615") > sizeof(line)) {
             log_report("counters:%s", line);
             size = 0;

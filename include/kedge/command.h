@@ -9,8 +9,11 @@
 #include <assert.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
+#include "kedge/coding.h"
 #include "kedge/ip.h"
+#include "kedge/keys.h"
 
 /* The remote leg faces the PSAP. The caller has one access leg, and two during a transfer. */
 enum kedge_leg_id {
@@ -42,6 +45,13 @@ struct kedge_format {
      * leg. An access leg sends to the remote leg alone, and uses element 0.
      */
     uint8_t out_type[KEDGE_ACCESS_LEGS];
+    /*
+     * What it is, and what it must become. Speech is opaque on both sides or on neither. Events are
+     * opaque, and become tones where the other side is G.711.
+     */
+    struct kedge_coding coding;
+    struct kedge_coding out_coding[KEDGE_ACCESS_LEGS];
+    uint16_t unused; /* named, so that commands compare as bytes */
 };
 
 enum kedge_leg_flags {
@@ -65,8 +75,10 @@ struct kedge_leg {
     /* Where we send, and the only sources that we hear. Both have the family of our address. */
     struct kedge_endpoint rtp_peer;
     struct kedge_endpoint rtcp_peer;
-    uint32_t format_count;
+    uint16_t format_count;
+    uint16_t packet_ms; /* how much speech the peer wants in a packet that we encode; 0 for 20 */
     struct kedge_format formats[KEDGE_MAX_FORMATS];
+    struct kedge_keys keys;
 };
 
 struct kedge_command {
@@ -78,6 +90,11 @@ struct kedge_command {
      */
     uint32_t preferred;
     uint32_t silence_ms; /* report after this long with no RTP or RTCP on any leg; 0 for never */
+    /*
+     * The codec thread, counted from 1, on which room is reserved for this stream. With 0, what it
+     * has to transcode gets only the time that the others leave.
+     */
+    uint32_t codec_thread;
     struct kedge_leg legs[KEDGE_LEG_COUNT];
 };
 
@@ -90,6 +107,15 @@ static inline bool kedge_command_is_open(const struct kedge_command *command)
             return true;
     }
     return false;
+}
+
+/* For a copy of a command that is no longer needed. */
+static inline void kedge_command_wipe_keys(struct kedge_command *command)
+{
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (command->legs[i].keys.ours.suite != KEDGE_SUITE_NONE)
+            explicit_bzero(&command->legs[i].keys, sizeof(command->legs[i].keys));
+    }
 }
 
 /* Compares generations across their wrap. */

@@ -7,6 +7,7 @@
  *   a ring of commands   control -> worker
  *   a ring of events     worker -> control
  *   the ledger           the newest command for each stream; only the control side touches it
+ *   the SRTP indices     of each leg of each stream; only the worker touches them
  *
  * The descriptors named in it are inherited, and have the same numbers in every process.
  */
@@ -29,7 +30,7 @@
 #include "kedge/settings.h"
 
 /* Changes with the layout, so that programs from two builds refuse each other. */
-#define KEDGE_SEAM_MAGIC 0x4b444701U
+#define KEDGE_SEAM_MAGIC 0x4b444702U
 
 /* A child finds the memfd at this descriptor. */
 #define KEDGE_SEAM_FD 3
@@ -43,6 +44,7 @@ struct kedge_channel {
     uint64_t commands; /* offsets from the start of the seam */
     uint64_t events;
     uint64_t ledger;
+    uint64_t indices;
     int32_t wake_fd; /* an eventfd that the worker sleeps on */
     _Alignas(RTE_CACHE_LINE_SIZE) atomic_bool asleep;
     _Alignas(RTE_CACHE_LINE_SIZE) struct kedge_counters counters;
@@ -59,6 +61,9 @@ struct kedge_seam {
     atomic_uint media_life;
     struct kedge_settings settings;
     struct kedge_channel channels[KEDGE_MAX_WORKERS];
+    struct {
+        _Alignas(RTE_CACHE_LINE_SIZE) struct kedge_counters counters;
+    } codec_threads[KEDGE_MAX_CODEC_THREADS];
 };
 
 static inline struct rte_ring *kedge_seam_commands(struct kedge_seam *seam, unsigned worker)
@@ -74,6 +79,27 @@ static inline struct rte_ring *kedge_seam_events(struct kedge_seam *seam, unsign
 static inline struct kedge_command *kedge_seam_ledger(struct kedge_seam *seam, unsigned worker)
 {
     return (struct kedge_command *)((char *)seam + seam->channels[worker].ledger);
+}
+
+/* Those of one stream, indexed like its legs. */
+static inline struct kedge_indices *kedge_seam_indices(struct kedge_seam *seam, unsigned worker,
+                                                       uint32_t stream)
+{
+    struct kedge_indices *all = (void *)((char *)seam + seam->channels[worker].indices);
+
+    return &all[(size_t)stream * KEDGE_LEG_COUNT];
+}
+
+/* The sum over all workers and codec threads. */
+static inline uint64_t kedge_seam_count(const struct kedge_seam *seam, enum kedge_counter counter)
+{
+    uint64_t sum = 0;
+
+    for (unsigned i = 0; i < seam->settings.worker_count; i++)
+        sum += kedge_counter_read(&seam->channels[i].counters, counter);
+    for (unsigned i = 0; i < seam->settings.codec_threads; i++)
+        sum += kedge_counter_read(&seam->codec_threads[i].counters, counter);
+    return sum;
 }
 
 /* Maps the seam behind `fd`. Returns 0, -EPROTO if another build made it, or another -errno. */

@@ -6,6 +6,7 @@
 #include "kedge/ip.h"
 
 #define KEDGE_MAX_WORKERS 16
+#define KEDGE_MAX_CODEC_THREADS 32
 #define KEDGE_MAX_DEVICES 8
 #define KEDGE_MAX_NETWORKS 16
 #define KEDGE_MAX_ADDRESSES 64
@@ -47,6 +48,8 @@ struct kedge_settings {
     uint32_t log_level; /* enum kedge_log_level */
     uint32_t worker_count;
     uint32_t streams_per_worker;
+    uint32_t codec_threads; /* may be 0 */
+    uint32_t calls_per_codec_thread;
     uint16_t cpus[KEDGE_MAX_WORKERS]; /* by worker; they repeat when workers outnumber CPUs */
     uint16_t first_port;              /* even */
     uint16_t last_port;               /* odd */

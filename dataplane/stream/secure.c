@@ -1,0 +1,89 @@
+#include "stream/secure.h"
+
+#include <stdlib.h>
+
+#include "srtp/plugin.h"
+
+int secure_init(void)
+{
+    return srtp_init() == srtp_err_status_ok ? plugin_install() : -EPROTO;
+}
+
+bool secure_keys_are_valid(const struct kedge_keys *keys)
+{
+    return keys->ours.suite < KEDGE_SUITES && keys->theirs.suite == keys->ours.suite &&
+           keys->ours.mki_size == 0 && keys->theirs.mki_size <= KEDGE_MAX_MKI_SIZE;
+}
+
+static bool same_key(const struct kedge_key *a, const struct kedge_key *b)
+{
+    return memcmp(a, b, sizeof(*a)) == 0;
+}
+
+int secure_prepare(const struct leg *leg, const struct kedge_leg *config,
+                   struct secure_change *change)
+{
+    const struct kedge_keys *keys = &config->keys;
+    const struct kedge_leg *before = leg && leg->crypto ? &leg->config : NULL;
+    int error = 0;
+
+    *change = (struct secure_change){0};
+    if (config->port == 0 || keys->ours.suite == KEDGE_SUITE_NONE)
+        return 0;
+    if (!before) {
+        change->crypto = calloc(1, sizeof(*change->crypto));
+        error = change->crypto ? 0 : -ENOMEM;
+    }
+    if (!error &&
+        (!before || before->ssrc != config->ssrc || !same_key(&before->keys.ours, &keys->ours)))
+        error = sender_prepare(&change->sender, &keys->ours, config->ssrc);
+    if (!error && (!before || !same_key(&before->keys.theirs, &keys->theirs)))
+        error = receiver_prepare(&change->receiver, &keys->theirs);
+    return error;
+}
+
+void secure_discard(const struct secure_change *change)
+{
+    policy_free(change->sender);
+    policy_free(change->receiver);
+    free(change->crypto);
+}
+
+void secure_apply(struct leg *leg, const struct secure_change *change,
+                  struct kedge_indices *indices)
+{
+    if (leg->config.keys.ours.suite == KEDGE_SUITE_NONE) {
+        secure_close(leg);
+        return;
+    }
+    if (change->crypto)
+        leg->crypto = change->crypto;
+    /* The sender first: it clears the indices if they are an earlier leg's. */
+    if (change->sender)
+        sender_start(&leg->crypto->sender, change->sender, indices, &leg->splice);
+    if (change->receiver)
+        receiver_start(&leg->crypto->receiver, change->receiver, &leg->config.keys.theirs, indices);
+}
+
+void secure_close(struct leg *leg)
+{
+    if (!leg->crypto)
+        return;
+    sender_stop(&leg->crypto->sender);
+    receiver_stop(&leg->crypto->receiver);
+    free(leg->crypto);
+    leg->crypto = NULL;
+    explicit_bzero(&leg->config.keys, sizeof(leg->config.keys));
+}
+
+enum kedge_counter secure_open(const struct leg *leg, struct frame *frame, bool rtcp, uint64_t now)
+{
+    struct receiver *receiver = &leg->crypto->receiver;
+    uint8_t *packet = frame->data + UDP_SIZE;
+    unsigned size = frame->size - UDP_SIZE;
+    enum kedge_counter verdict = rtcp ? receiver_open_rtcp(receiver, packet, &size)
+                                      : receiver_open_rtp(receiver, packet, &size, now);
+
+    frame->size = (uint16_t)(UDP_SIZE + size);
+    return verdict;
+}

@@ -55,12 +55,12 @@ static const url_t *first_hop(struct stack *stack, msg_t *msg, const url_t *next
 static nta_outgoing_t *send_request(struct dialog *dialog, msg_t *msg, const url_t *next_hop,
                                     struct outbound *request, const char *ack_branch)
 {
-    const struct listener *listener = dialog->listener;
+    const url_t *hop = first_hop(dialog->stack, msg, next_hop);
+    const struct listener *listener = listener_keep_or_find(dialog->stack, dialog->listener, hop);
     nta_outgoing_t *transaction = nta_outgoing_mcreate(
         dialog->stack->agent, request ? on_transaction_response : NULL, request,
-        (const url_string_t *)first_hop(dialog->stack, msg, next_hop), msg,
-        NTATAG_PASS_100(request != NULL), TAG_IF(ack_branch, NTATAG_ACK_BRANCH(ack_branch)),
-        TAG_IF(listener->has_twin, TPTAG_IDENT(listener->host)), TAG_END());
+        (const url_string_t *)hop, msg, NTATAG_PASS_100(request != NULL),
+        TAG_IF(ack_branch, NTATAG_ACK_BRANCH(ack_branch)), TPTAG_IDENT(listener->host), TAG_END());
 
     if (!transaction)
         msg_destroy(msg);
@@ -180,7 +180,8 @@ int outbound_invite(struct stack *stack, const struct destination *destination,
     const url_t *uri = destination->request_uri ? url_make(home, destination->request_uri)
                                                 : model->sip_request->rq_url;
     if (!hop || !uri || (route && sip_add_dup(msg, NULL, (const sip_header_t *)route) < 0) ||
-        dialog_originate(stack, model, hop, dialog) < 0) {
+        dialog_originate(stack, model, destination->refusal ? sip_of(destination->refusal) : NULL,
+                         hop, dialog) < 0) {
         msg_destroy(msg);
         return -ENOMEM;
     }
@@ -216,19 +217,37 @@ uint32_t outbound_number(const struct outbound *request)
 }
 
 /* The ACK carries the INVITE's number, and its branch: without that, nta may abort. */
-void outbound_ack(struct outbound *invite, struct dialog *dialog, const struct outline *outline)
+static void send_ack(struct dialog *dialog, uint32_t number, const char *branch,
+                     const struct outline *outline)
 {
     msg_t *msg = begin(dialog->stack, "ACK");
-    sip_cseq_t *cseq =
-        msg ? sip_cseq_create(msg_home(msg), outbound_number(invite), SIP_METHOD_ACK) : NULL;
+    sip_cseq_t *cseq = msg ? sip_cseq_create(msg_home(msg), number, SIP_METHOD_ACK) : NULL;
 
     if (cseq)
         msg_header_insert(msg, NULL, (msg_header_t *)cseq);
     msg = complete(msg, dialog, "ACK", NULL, outline);
     if (msg)
-        nta_outgoing_destroy(
-            send_request(dialog, msg, NULL, NULL, nta_outgoing_branch(invite->transaction)));
+        nta_outgoing_destroy(send_request(dialog, msg, NULL, NULL, branch));
+}
+
+void outbound_ack(struct outbound *invite, struct dialog *dialog, const struct outline *outline)
+{
+    send_ack(dialog, outbound_number(invite), nta_outgoing_branch(invite->transaction), outline);
     outbound_free(invite);
+}
+
+/* A peer that gets no ACK hangs up, so a late 2xx in a live dialog must have one. */
+void outbound_ack_stray(struct stack *stack, msg_t *response)
+{
+    const sip_t *sip = sip_object(response);
+    const char *branch = sip->sip_via ? sip->sip_via->v_branch : NULL;
+    nta_leg_t *leg = nta_leg_by_dialog(stack->agent, NULL, sip->sip_call_id, sip->sip_to->a_tag,
+                                       NULL, sip->sip_from->a_tag, NULL);
+
+    if (branch && leg)
+        send_ack(nta_leg_magic(leg, NULL), sip->sip_cseq->cs_seq, branch, NULL);
+    if (!branch || leg || nta_msg_ackbye(stack->agent, response) < 0)
+        msg_destroy(response);
 }
 
 void outbound_cancel(struct outbound *invite, const struct message *cause)

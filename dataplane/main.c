@@ -59,7 +59,7 @@ int main(int argc, char **argv)
         return exit_status(error);
     error = media_open(&media, seam);
     if (!error)
-        media_run(&media);
+        error = media_run(&media);
     media_close(&media);
     rte_eal_cleanup();
     return exit_status(error);

@@ -4,6 +4,7 @@
 
 #include "log.h"
 #include "loop.h"
+#include "stream/secure.h"
 
 struct eal_memory media_memory(const struct kedge_settings *settings)
 {
@@ -25,6 +26,10 @@ static int create_workers(struct media *media)
         for (unsigned to = 0; !error && to < count; to++)
             error = from == to ? 0 : handover_connect(media->workers[from], media->workers[to]);
     }
+    for (unsigned i = 0; !error && i < count; i++)
+        media->workers[i]->codec_threads = media->codec_threads;
+    for (unsigned i = 0; !error && i < media->seam->settings.codec_threads; i++)
+        error = codec_thread_open(&media->codec_threads[i], media->seam, i, media->workers);
     return error;
 }
 
@@ -33,6 +38,10 @@ int media_open(struct media *media, struct kedge_seam *seam)
     const struct kedge_settings *settings = &seam->settings;
 
     media->seam = seam;
+    if (secure_init() < 0) {
+        log_error("libsrtp2 fails its self-test; reinstall it and libcrypto");
+        return -EPROTO;
+    }
     for (unsigned i = 0; i < settings->device_count; i++) {
         if (device_open(settings, media->devices, i) < 0)
             return -ENODEV;
@@ -54,8 +63,16 @@ static int run_worker(void *argument)
     return 0;
 }
 
-void media_run(struct media *media)
+int media_run(struct media *media)
 {
+    for (unsigned i = 0; i < media->seam->settings.codec_threads; i++) {
+        int error = codec_thread_start(&media->codec_threads[i], &media->stop);
+
+        if (error) {
+            log_error("cannot start a codec thread: %s; lower codec_threads", strerror(-error));
+            return error;
+        }
+    }
     for (unsigned i = 0; i < media->seam->settings.worker_count; i++) {
         kedge_ring_take_over(&media->workers[i]->commands->cons);
         kedge_ring_take_over(&media->workers[i]->events->prod);
@@ -63,6 +80,7 @@ void media_run(struct media *media)
     kedge_seam_set_media_up(media->seam, true);
     rte_eal_mp_remote_launch(run_worker, media, CALL_MAIN);
     rte_eal_mp_wait_lcore();
+    return 0;
 }
 
 void media_stop(struct media *media)
@@ -74,6 +92,9 @@ void media_stop(struct media *media)
 
 void media_close(struct media *media)
 {
+    atomic_store(&media->stop, true);
+    for (unsigned i = 0; i < KEDGE_MAX_CODEC_THREADS; i++)
+        codec_thread_close(&media->codec_threads[i]);
     for (unsigned i = 0; i < KEDGE_MAX_DEVICES; i++)
         device_close(&media->devices[i]);
 }

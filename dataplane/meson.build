@@ -7,8 +7,22 @@ if host_machine.cpu_family() == 'x86_64'
     endforeach
 endif
 
+crypto = [dependency('libsrtp2', version: '>= 2.4', include_type: 'system'),
+          dependency('libcrypto', include_type: 'system')]
+speech = []
+foreach name : ['opencore-amrnb', 'opencore-amrwb', 'vo-amrwbenc', 'spandsp', 'speexdsp']
+    speech += dependency(name, include_type: 'system')
+endforeach
+
 dataplane_library = static_library('dataplane',
     'clock.c',
+    'codec/amr.c',
+    'codec/channel.c',
+    'codec/decoder.c',
+    'codec/dtmf.c',
+    'codec/encoder.c',
+    'codec/jitter.c',
+    'codec/thread.c',
     'eal.c',
     'input.c',
     'log.c',
@@ -27,15 +41,25 @@ dataplane_library = static_library('dataplane',
     'rtp/rtcp.c',
     'rtp/source.c',
     'rtp/splice.c',
+    'srtp/aes_cm.c',
+    'srtp/aes_gcm.c',
+    'srtp/hmac_sha1.c',
+    'srtp/plugin.c',
+    'srtp/policy.c',
+    'srtp/receiver.c',
+    'srtp/sender.c',
     'stream/command.c',
     'stream/flow.c',
     'stream/lanes.c',
     'stream/relay.c',
     'stream/reports.c',
+    'stream/secure.c',
     'stream/stream.c',
     'stream/timers.c',
+    'stream/transcode.c',
+    'stream/treat.c',
     'worker.c',
     link_whole: lanes,
-    dependencies: seam)
+    dependencies: [seam, crypto, speech])
 dataplane = declare_dependency(link_with: dataplane_library, include_directories: '.',
-                               dependencies: seam)
+                               dependencies: [seam, crypto, speech])

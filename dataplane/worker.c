@@ -3,11 +3,13 @@
 #include <rte_ethdev.h>
 #include <rte_malloc.h>
 
+#include "codec/thread.h"
 #include "eal.h"
 #include "input.h"
 #include "net/link.h"
 #include "stream/command.h"
 #include "stream/timers.h"
+#include "stream/transcode.h"
 
 /* Enough to replay a ledger quickly, and few enough that packets hardly wait. */
 #define COMMANDS_PER_ROUND 16U
@@ -29,7 +31,8 @@ size_t worker_memory(const struct kedge_settings *settings)
     size_t ring = (size_t)rte_ring_get_memsize(HANDOVER_SLOTS);
 
     return sizeof(struct worker) + settings->streams_per_worker * stream +
-           neighbour_capacity(settings) * neighbour + settings->worker_count * ring;
+           neighbour_capacity(settings) * neighbour + settings->worker_count * ring +
+           codec_thread_memory(settings);
 }
 
 void *worker_allocate(const struct worker *worker, size_t count, size_t size)
@@ -115,7 +118,7 @@ static bool can_take_command(const struct worker *worker)
 
 bool worker_has_mail(const struct worker *worker)
 {
-    return can_take_command(worker) || handover_is_waiting(worker);
+    return can_take_command(worker) || handover_is_waiting(worker) || transcode_is_waiting(worker);
 }
 
 static unsigned take_commands(struct worker *worker)
@@ -126,6 +129,7 @@ static unsigned take_commands(struct worker *worker)
     while (count < COMMANDS_PER_ROUND && can_take_command(worker) &&
            rte_ring_sc_dequeue_elem(worker->commands, &command, sizeof(command)) == 0) {
         command_execute(worker, &command);
+        kedge_command_wipe_keys(&command);
         count++;
     }
     return count;
@@ -199,6 +203,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now)
         work += take_frames(worker, &worker->inlets[i]);
     if (worker->settings->worker_count > 1)
         work += handover_receive(worker);
+    work += transcode_receive(worker);
     if (unlikely(now >= worker->next_tick))
         tick(worker);
 

@@ -38,6 +38,7 @@ struct worker {
     struct flow_table flows;
     struct stream_table streams;
     const struct lanes *lanes; /* or NULL */
+    struct codec_thread *codec_threads;
 
     struct kedge_seam *seam;
     struct rte_ring *commands;
@@ -68,7 +69,7 @@ int worker_create(struct kedge_seam *seam, const struct device *devices, unsigne
 void *worker_allocate(const struct worker *worker, size_t count, size_t size);
 
 /*
- * One round at the time `now`: commands, a burst from each queue and each other worker, and timers.
+ * One round at the time `now`: commands, a burst from each queue and each other thread, and timers.
  * Never blocks. Returns how many commands and packets it took.
  */
 unsigned worker_poll(struct worker *worker, uint64_t now);
@@ -77,7 +78,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now);
 void worker_take_burst(struct worker *worker, unsigned device, struct rte_mbuf **mbufs,
                        unsigned count);
 
-/* Whether a command or a hand-over waits that worker_poll() would take. */
+/* Whether a command, a hand-over or a transcoded packet waits that worker_poll() would take. */
 bool worker_has_mail(const struct worker *worker);
 
 /* Queues an event for the control side. Returns false if the ring is full. */

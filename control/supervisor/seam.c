@@ -20,7 +20,8 @@ static void lay_out(struct kedge_seam *seam)
         (size_t)rte_ring_get_memsize_elem(sizeof(struct kedge_event), KEDGE_EVENT_SLOTS);
     /* The entry after the last stream's is the journal that media/ledger.h describes. */
     size_t ledger = (seam->settings.streams_per_worker + 1) * sizeof(struct kedge_command);
-    size_t indices = sizeof(struct kedge_indices[KEDGE_LEG_COUNT]) * seam->settings.streams_per_worker;
+    size_t indices =
+        sizeof(struct kedge_indices[KEDGE_LEG_COUNT]) * seam->settings.streams_per_worker;
 
     seam->size = sizeof(*seam);
     seam->event_fd = -1;

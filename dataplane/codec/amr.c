@@ -17,7 +17,8 @@ static unsigned speech_bits(struct kedge_coding coding, const struct amr_frame *
     return amr_bits(coding.codec == KEDGE_CODEC_AMR_WB, amr_type(frame->header));
 }
 
-/* Copies the `count` bits at bit `at` of `from` to the start of `to`, and reads no others' bytes. */
+/* Copies the `count` bits at bit `at` of `from` to the start of `to`, and reads no others' bytes.
+ */
 static void read_bits(const uint8_t *from, size_t at, unsigned count, uint8_t *to)
 {
     unsigned shift = at % 8;
@@ -33,7 +34,8 @@ static void read_bits(const uint8_t *from, size_t at, unsigned count, uint8_t *t
         to[size - 1] &= 0xff00U >> count % 8;
 }
 
-/* The reverse. In `to`, the bits from `at` on are zero, and so are those after `count` in `from`. */
+/* The reverse. In `to`, the bits from `at` on are zero, and so are those after `count` in `from`.
+ */
 static void write_bits(uint8_t *to, size_t at, unsigned count, const uint8_t *from)
 {
     unsigned shift = at % 8;

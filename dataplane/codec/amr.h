@@ -37,7 +37,9 @@ static inline unsigned amr_type(uint8_t header)
 /* The bits in a frame of `type`, or AMR_BAD_TYPE if a packet that has one must be discarded. */
 static inline unsigned amr_bits(bool wideband, unsigned type)
 {
-    enum { BAD = AMR_BAD_TYPE };
+    enum {
+        BAD = AMR_BAD_TYPE
+    };
     static const uint16_t bits[2][16] = {
         {95, 103, 118, 134, 148, 159, 204, 244, 39, BAD, BAD, BAD, BAD, BAD, BAD, 0},
         {132, 177, 253, 285, 317, 365, 397, 461, 477, 40, BAD, BAD, BAD, BAD, 0, 0},
@@ -46,7 +48,8 @@ static inline unsigned amr_bits(bool wideband, unsigned type)
     return bits[wideband][type];
 }
 
-/* Returns 0, or -EBADMSG for a bad frame type, too many frames, or a size that does not fit them. */
+/* Returns 0, or -EBADMSG for a bad frame type, too many frames, or a size that does not fit them.
+ */
 int amr_parse(struct kedge_coding coding, const uint8_t *payload, size_t size,
               struct amr_packet *packet);
 

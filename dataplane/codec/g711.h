@@ -18,7 +18,8 @@ static inline void g711_compress(enum kedge_codec law, const int16_t *samples, s
                                  uint8_t *bytes)
 {
     for (size_t i = 0; i < count; i++)
-        bytes[i] = law == KEDGE_CODEC_PCMA ? linear_to_alaw(samples[i]) : linear_to_ulaw(samples[i]);
+        bytes[i] =
+            law == KEDGE_CODEC_PCMA ? linear_to_alaw(samples[i]) : linear_to_ulaw(samples[i]);
 }
 
 static inline void g711_expand(enum kedge_codec law, const uint8_t *bytes, size_t count,

@@ -39,7 +39,7 @@ static void move_clock(struct splice *splice, uint32_t timestamp, uint32_t time)
 
 static void begin_run(struct splice *splice, uint32_t source, uint16_t seq)
 {
-    if (splice->started)
+    if (splice->started || splice->resumed)
         splice->seq_offset = splice->last_seq + 1 - seq;
     splice->source = source;
     splice->newest_seq = seq;

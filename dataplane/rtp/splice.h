@@ -36,6 +36,7 @@ struct splice {
     uint32_t clock_rate;
     uint32_t event_reach; /* ticks past `timestamp` that an event has covered */
     bool started;
+    bool resumed;                  /* `last_seq` holds a value, though nothing has gone out */
     bool anchored;                 /* `timestamp_offset` belongs to this run */
     bool marker_due;               /* no speech has gone out in this run */
     struct splice_event events[2]; /* newest first; two, so that one survives a swap and back */
@@ -59,6 +60,14 @@ enum splice_result {
  * was never spliced numbers it exactly as its predecessor did.
  */
 void splice_init(struct splice *splice, uint32_t ssrc);
+
+/* Ends the run, and has the next go on from the sequence number after `last_seq`. */
+static inline void splice_resume(struct splice *splice, uint16_t last_seq)
+{
+    splice->source = SPLICE_NO_SOURCE;
+    splice->last_seq = last_seq;
+    splice->resumed = true;
+}
 
 /* Gives `packet` its outgoing SSRC, sequence number, timestamp and marker. */
 enum splice_result splice_map(struct splice *splice, const struct splice_origin *origin,

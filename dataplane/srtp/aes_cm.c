@@ -144,12 +144,12 @@ static const srtp_cipher_test_case_t vector_256 = {
                         "\x9d\xa7\x1b\x23\x78\xa8\x54\xf6\x70\x50\x75\x6d\xed\x16\x5b\xac"),
 };
 
-#define AES_CM_TYPE(bits)                                                                   \
-    {                                                                                       \
-        .alloc = aes_cm_new, .dealloc = aes_cm_free, .init = aes_cm_set_key,                \
-        .encrypt = aes_cm_apply, .decrypt = aes_cm_apply, .set_iv = aes_cm_set_iv,          \
+#define AES_CM_TYPE(bits)                                                                      \
+    {                                                                                          \
+        .alloc = aes_cm_new, .dealloc = aes_cm_free, .init = aes_cm_set_key,                   \
+        .encrypt = aes_cm_apply, .decrypt = aes_cm_apply, .set_iv = aes_cm_set_iv,             \
         .description = "AES-" #bits " counter mode by libcrypto", .test_data = &vector_##bits, \
-        .id = SRTP_AES_ICM_##bits,                                                          \
+        .id = SRTP_AES_ICM_##bits,                                                             \
     }
 
 const srtp_cipher_type_t plugin_aes_cm_128 = AES_CM_TYPE(128);

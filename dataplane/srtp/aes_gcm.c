@@ -175,31 +175,31 @@ static const uint8_t vector_sealed_256[] =
     "\x12\x38\x9a\x58\xe2\xf3\xb5\x0b\x2a\x02\x76\xff\xae\x0f\x1b\xa6\x37\x99"
     "\xb8\x7b\x7a\xa3\xdb\x36\xdf\xff\xd6\xb0\xf9\xbb\x78\x78\xd7\xa7\x6c\x13";
 
-#define AES_GCM_TYPE(bits)                                                 \
-    static const srtp_cipher_test_case_t vector_##bits = {                 \
-        .key_length_octets = SRTP_AES_GCM_##bits##_KEY_LEN_WSALT,          \
-        .key = vector_key,                                                 \
-        .idx = vector_iv,                                                  \
-        .plaintext_length_octets = sizeof(vector_clear) - 1,               \
-        .plaintext = vector_clear,                                         \
-        .ciphertext_length_octets = sizeof(vector_sealed_##bits) - 1,      \
-        .ciphertext = vector_sealed_##bits,                                \
-        .aad_length_octets = sizeof(vector_header) - 1,                    \
-        .aad = vector_header,                                              \
-        .tag_length_octets = 16,                                           \
-    };                                                                     \
-    const srtp_cipher_type_t plugin_aes_gcm_##bits = {                     \
-        .alloc = aes_gcm_new,                                              \
-        .dealloc = aes_gcm_free,                                           \
-        .init = aes_gcm_set_key,                                           \
-        .set_aad = aes_gcm_add_aad,                                        \
-        .encrypt = aes_gcm_encrypt,                                        \
-        .decrypt = aes_gcm_decrypt,                                        \
-        .set_iv = aes_gcm_set_iv,                                          \
-        .get_tag = aes_gcm_get_tag,                                        \
-        .description = "AES-" #bits " GCM by libcrypto",                   \
-        .test_data = &vector_##bits,                                       \
-        .id = SRTP_AES_GCM_##bits,                                         \
+#define AES_GCM_TYPE(bits)                                            \
+    static const srtp_cipher_test_case_t vector_##bits = {            \
+        .key_length_octets = SRTP_AES_GCM_##bits##_KEY_LEN_WSALT,     \
+        .key = vector_key,                                            \
+        .idx = vector_iv,                                             \
+        .plaintext_length_octets = sizeof(vector_clear) - 1,          \
+        .plaintext = vector_clear,                                    \
+        .ciphertext_length_octets = sizeof(vector_sealed_##bits) - 1, \
+        .ciphertext = vector_sealed_##bits,                           \
+        .aad_length_octets = sizeof(vector_header) - 1,               \
+        .aad = vector_header,                                         \
+        .tag_length_octets = 16,                                      \
+    };                                                                \
+    const srtp_cipher_type_t plugin_aes_gcm_##bits = {                \
+        .alloc = aes_gcm_new,                                         \
+        .dealloc = aes_gcm_free,                                      \
+        .init = aes_gcm_set_key,                                      \
+        .set_aad = aes_gcm_add_aad,                                   \
+        .encrypt = aes_gcm_encrypt,                                   \
+        .decrypt = aes_gcm_decrypt,                                   \
+        .set_iv = aes_gcm_set_iv,                                     \
+        .get_tag = aes_gcm_get_tag,                                   \
+        .description = "AES-" #bits " GCM by libcrypto",              \
+        .test_data = &vector_##bits,                                  \
+        .id = SRTP_AES_GCM_##bits,                                    \
     }
 
 AES_GCM_TYPE(128);

@@ -110,8 +110,8 @@ static enum kedge_counter note(struct receiver *receiver, srtp_t session, const 
     uint32_t roc = 0;
 
     srtp_get_stream_roc(session, source->ssrc, &roc);
-    bool is_late = source->is_current == is_current && index < source->index &&
-                   source->index >> 16 == roc;
+    bool is_late =
+        source->is_current == is_current && index < source->index && source->index >> 16 == roc;
     if (!is_late)
         index = (uint64_t)roc << 16 | load16_be(packet + 2);
     if (source->ssrc == receiver->floor_ssrc && index <= receiver->floor && receiver->floor > 0)
@@ -184,9 +184,9 @@ enum kedge_counter receiver_open_rtp(struct receiver *receiver, uint8_t *packet,
 
     srtp_err_status_t status = srtp_unprotect_mki(session, packet, &length, receiver->has_mki);
     if (status != srtp_err_status_ok) {
-        if (receiver->previous && srtp_unprotect_mki(receiver->previous, packet, &length,
-                                                     receiver->previous_has_mki) ==
-                                      srtp_err_status_ok) {
+        if (receiver->previous &&
+            srtp_unprotect_mki(receiver->previous, packet, &length, receiver->previous_has_mki) ==
+                srtp_err_status_ok) {
             session = receiver->previous;
         } else if (now < receiver->next_search) {
             return refusal(status);
@@ -209,9 +209,9 @@ enum kedge_counter receiver_open_rtcp(struct receiver *receiver, uint8_t *packet
     srtp_err_status_t status =
         srtp_unprotect_rtcp_mki(receiver->session, packet, &length, receiver->has_mki);
     if (status != srtp_err_status_ok &&
-        (!receiver->previous || srtp_unprotect_rtcp_mki(receiver->previous, packet, &length,
-                                                        receiver->previous_has_mki) !=
-                                    srtp_err_status_ok))
+        (!receiver->previous ||
+         srtp_unprotect_rtcp_mki(receiver->previous, packet, &length, receiver->previous_has_mki) !=
+             srtp_err_status_ok))
         return refusal(status);
 
     /* libsrtp2 now has a stream for this SSRC, which must be forgotten in its turn. */

@@ -1,6 +1,7 @@
 #include "stream/command.h"
 
 #include "stream/reports.h"
+#include "stream/secure.h"
 #include "stream/timers.h"
 
 /* No codec's clock is near this, and below it a second of ticks fits any arithmetic here. */
@@ -12,10 +13,31 @@ struct hops {
     uint16_t rtcp;
 };
 
+static bool is_valid_coding(struct kedge_coding coding)
+{
+    if (kedge_codec_is_amr(coding.codec))
+        return coding.modes != 0 && !(coding.modes & ~kedge_codec_modes(coding.codec));
+    return coding.codec < KEDGE_CODECS && coding.modes == 0 && !coding.octet_aligned;
+}
+
+static bool can_become(const struct kedge_format *format, struct kedge_coding to)
+{
+    enum kedge_codec from = format->coding.codec;
+
+    if (!is_valid_coding(format->coding) || !is_valid_coding(to))
+        return false;
+    if (from == KEDGE_CODEC_OPAQUE)
+        return to.codec == from ||
+               (format->kind == KEDGE_FORMAT_EVENT && kedge_codec_is_g711(to.codec));
+    return format->kind == KEDGE_FORMAT_SPEECH && to.codec != KEDGE_CODEC_OPAQUE &&
+           format->clock_rate == kedge_codec_rate(from);
+}
+
 static bool is_valid_format(const struct kedge_format *format)
 {
     for (unsigned i = 0; i < KEDGE_ACCESS_LEGS; i++) {
-        if (format->out_type[i] >= RTP_TYPES && format->out_type[i] != KEDGE_TYPE_NONE)
+        if (format->out_type[i] != KEDGE_TYPE_NONE &&
+            (format->out_type[i] >= RTP_TYPES || !can_become(format, format->out_coding[i])))
             return false;
     }
     return format->type < RTP_TYPES && format->kind < KEDGE_FORMAT_KINDS &&
@@ -28,7 +50,7 @@ static int check_leg(const struct worker *worker, const struct kedge_leg *leg)
 
     if (leg->address >= settings->address_count || leg->flags & ~KEDGE_LEG_FLAGS ||
         leg->format_count > KEDGE_MAX_FORMATS || leg->rtp_peer.port > UINT16_MAX ||
-        leg->rtcp_peer.port > UINT16_MAX)
+        leg->rtcp_peer.port > UINT16_MAX || !secure_keys_are_valid(&leg->keys))
         return -EINVAL;
     for (unsigned i = 0; i < leg->format_count; i++) {
         if (!is_valid_format(&leg->formats[i]))
@@ -55,7 +77,8 @@ static int check(const struct worker *worker, const struct stream *stream,
 {
     const struct flow *own = stream_flows(worker, stream);
 
-    if (command->preferred >= KEDGE_ACCESS_LEGS)
+    if (command->preferred >= KEDGE_ACCESS_LEGS ||
+        command->codec_thread > worker->settings->codec_threads)
         return -EINVAL;
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         const struct kedge_leg *leg = &command->legs[i];
@@ -97,6 +120,20 @@ static void release_hops(struct worker *worker, struct hops hops)
     neighbour_release(worker, hops.rtcp);
 }
 
+static int prepare_keys(const struct stream *stream, const struct kedge_command *command,
+                        struct secure_change changes[KEDGE_LEG_COUNT])
+{
+    int error = 0;
+
+    for (unsigned i = 0; !error && i < KEDGE_LEG_COUNT; i++) {
+        const struct leg *leg = &stream->legs[i];
+        const struct kedge_leg *config = &command->legs[i];
+
+        error = secure_prepare(same_place(&leg->config, config) ? leg : NULL, config, &changes[i]);
+    }
+    return error;
+}
+
 /* The last step that can fail. */
 static int acquire_hops(struct worker *worker, const struct kedge_command *command,
                         struct hops hops[KEDGE_LEG_COUNT])
@@ -130,6 +167,7 @@ static void close_leg(struct worker *worker, struct stream *stream, unsigned id)
 
     worker_emit(worker, &event);
     flow_close(worker, &leg->config);
+    secure_close(leg);
     leg->config.port = 0;
 }
 
@@ -164,9 +202,12 @@ static void open_stream(struct worker *worker, struct stream *stream,
 }
 
 static void apply(struct worker *worker, struct stream *stream, const struct kedge_command *command,
-                  const struct hops hops[KEDGE_LEG_COUNT])
+                  const struct hops hops[KEDGE_LEG_COUNT],
+                  const struct secure_change changes[KEDGE_LEG_COUNT])
 {
     struct flow *flows = stream_flows(worker, stream);
+    struct kedge_indices *indices =
+        kedge_seam_indices(worker->seam, worker->index, command->stream);
 
     if (stream->open) {
         stream_sync(worker, stream);
@@ -182,6 +223,7 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     stream->open = kedge_command_is_open(command);
     stream->preferred = command->preferred;
     stream->silence_ms = command->silence_ms;
+    stream->codec_thread = command->codec_thread;
 
     /* All that closes goes first, so that a port can pass from one leg to another. */
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
@@ -195,14 +237,17 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
             close_leg(worker, stream, i);
     }
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        if (command->legs[i].port != 0)
-            set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
+        if (command->legs[i].port == 0)
+            continue;
+        set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
+        secure_apply(&stream->legs[i], &changes[i], &indices[i]);
     }
     timers_schedule(worker, stream);
 }
 
 static int execute(struct worker *worker, const struct kedge_command *command)
 {
+    struct secure_change changes[KEDGE_LEG_COUNT] = {0};
     struct hops hops[KEDGE_LEG_COUNT];
 
     if (command->stream >= worker->settings->streams_per_worker)
@@ -214,9 +259,13 @@ static int execute(struct worker *worker, const struct kedge_command *command)
 
     int error = check(worker, stream, command);
     if (!error)
+        error = prepare_keys(stream, command, changes);
+    if (!error)
         error = acquire_hops(worker, command, hops);
     if (!error)
-        apply(worker, stream, command, hops);
+        apply(worker, stream, command, hops, changes);
+    for (unsigned i = 0; error && i < KEDGE_LEG_COUNT; i++)
+        secure_discard(&changes[i]);
     return error;
 }
 

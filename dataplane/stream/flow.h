@@ -23,6 +23,9 @@ struct worker;
 enum flow_families {
     FLOW_FROM_IPV6 = 1 << 0,
     FLOW_TO_IPV6 = 1 << 1,
+    /* An AMR payload changes its packing. */
+    FLOW_TO_OCTETS = 1 << 2,
+    FLOW_TO_BITS = 1 << 3,
 };
 
 /* The vector code reads it as four times four words, so the order of the fields matters. */

@@ -1,36 +1,20 @@
 #include "stream/relay.h"
 
 #include "stream/reports.h"
+#include "stream/secure.h"
+#include "stream/treat.h"
 
-/* An RTP packet on its way through a stream. */
-struct passage {
-    struct stream *stream;
-    unsigned from;
-    const struct frame *frame;
-    struct rtp_packet packet;
-    struct splice_origin origin;
-};
-
-/* A leg that is to hear it, and the header that it will see. */
+/* A leg that is to hear a packet, and the header that it will see. */
 struct delivery {
     unsigned to;
     struct rtp_packet packet;
 };
 
-static const struct kedge_format *find_format(const struct kedge_leg *leg, uint8_t type)
-{
-    for (unsigned i = 0; i < leg->format_count; i++) {
-        if (leg->formats[i].type == type)
-            return &leg->formats[i];
-    }
-    return NULL;
-}
-
 static uint8_t out_type(const struct passage *passage, unsigned to)
 {
     const struct kedge_format *format = passage->origin.format;
 
-    return format ? format->out_type[to == KEDGE_LEG_REMOTE ? 0 : to] : KEDGE_TYPE_NONE;
+    return format ? format->out_type[format_way(to)] : KEDGE_TYPE_NONE;
 }
 
 /* Counts the packet as received, and works out where it stands in its peer's stream. */
@@ -50,12 +34,11 @@ static enum kedge_counter admit(struct worker *worker, struct flow *flow, struct
         /* A keep-alive of some other type must not end the stream that is running. */
         if (!format)
             return KEDGE_DROP_PAYLOAD_TYPE;
-        if (++stream->last_source_id == SPLICE_NO_SOURCE)
-            stream->last_source_id++;
-        leg->source_id = stream->last_source_id;
+        leg->source_id = stream_new_source(stream);
     }
     source_accept(&flow->source, &leg->history, &passage->packet, format, order, now);
     passage->origin = (struct splice_origin){leg->source_id, order == SOURCE_LATE, format};
+    treat_observe(passage);
     return VERDICT_OK;
 }
 
@@ -72,12 +55,6 @@ static enum kedge_counter choose_speaker(struct worker *worker, const struct pas
         return KEDGE_DROP_PAYLOAD_TYPE;
     stream_switch(worker, stream);
     return VERDICT_OK;
-}
-
-static bool is_listening(const struct leg *leg)
-{
-    return leg_exists(leg) && leg->config.flags & KEDGE_LEG_SEND &&
-           endpoint_is_known(&leg->config.rtp_peer);
 }
 
 /* Shows the packet to the splice of a listening leg, whether or not it can go there. */
@@ -111,13 +88,18 @@ static enum kedge_counter deliver(struct worker *worker, const struct passage *p
                                   uint8_t *rtp)
 {
     struct leg *leg = &passage->stream->legs[delivery->to];
+    unsigned size = passage->frame->size - UDP_SIZE;
+    size_t payload_size = delivery->packet.payload_size;
+    enum kedge_counter verdict = VERDICT_OK;
 
     rtp_rewrite(rtp, &delivery->packet);
-    enum kedge_counter verdict =
-        leg_send(worker, leg, false, mbuf, rtp, passage->frame->size - UDP_SIZE);
+    if (format_treatment(passage->origin.format, delivery->to) != KEDGE_RELAY)
+        verdict = treat_convert(passage, delivery->to, rtp, &size, &payload_size);
+    if (verdict == VERDICT_OK)
+        verdict = leg_send(worker, leg, false, mbuf, rtp, size);
     if (verdict == VERDICT_OK) {
         leg->sent++;
-        leg->sent_octets += delivery->packet.payload_size;
+        leg->sent_octets += payload_size;
     }
     return verdict;
 }
@@ -164,11 +146,18 @@ static enum kedge_counter distribute(struct worker *worker, const struct passage
         return passage->origin.format ? KEDGE_DROP_NO_LISTENER : KEDGE_DROP_PAYLOAD_TYPE;
 
     for (unsigned i = 1; i < count; i++) {
-        verdict = plan(worker, passage, listeners[i], &delivery);
-        if (verdict == VERDICT_OK)
-            deliver_copy(worker, passage, &delivery);
-        else
+        if (!treat_divert(worker, passage, listeners[i], &verdict)) {
+            verdict = plan(worker, passage, listeners[i], &delivery);
+            if (verdict == VERDICT_OK)
+                deliver_copy(worker, passage, &delivery);
+        }
+        if (verdict != VERDICT_OK)
             worker_count(worker, verdict);
+    }
+    if (treat_divert(worker, passage, listeners[0], &verdict)) {
+        if (verdict == VERDICT_OK)
+            rte_pktmbuf_free(passage->frame->mbuf);
+        return verdict;
     }
     verdict = plan(worker, passage, listeners[0], &delivery);
     if (verdict != VERDICT_OK)
@@ -194,10 +183,11 @@ static bool is_intact(const struct frame *frame)
 enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const struct frame *frame)
 {
     size_t index = (size_t)(flow - worker->flows.flows);
+    struct frame clear = *frame;
     struct passage passage = {
         .stream = &worker->streams.streams[index / KEDGE_LEG_COUNT],
         .from = index % KEDGE_LEG_COUNT,
-        .frame = frame,
+        .frame = &clear,
     };
     stream_prefetch(worker, passage.stream);
 
@@ -212,15 +202,20 @@ enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const s
         return KEDGE_DROP_WRONG_SOURCE;
     if (!is_intact(frame))
         return KEDGE_DROP_BAD_CHECKSUM;
+
+    enum kedge_counter verdict =
+        leg->crypto ? secure_open(leg, &clear, rtcp, worker->now) : VERDICT_OK;
+    if (verdict != VERDICT_OK)
+        return verdict;
     if (rtcp)
-        return reports_input(worker, passage.stream, leg, frame);
-    if (rtp_parse(payload, size, &passage.packet) < 0)
+        return reports_input(worker, passage.stream, leg, &clear);
+    if (rtp_parse(payload, clear.size - UDP_SIZE, &passage.packet) < 0)
         return KEDGE_DROP_BAD_RTP;
 
     worker_count(worker, KEDGE_GENERAL_PATH);
     stream_sync(worker, passage.stream);
     flow->head = FLOW_UNCACHED;
-    enum kedge_counter verdict = admit(worker, flow, &passage);
+    verdict = admit(worker, flow, &passage);
     if (verdict == VERDICT_OK)
         verdict = choose_speaker(worker, &passage);
     return verdict == VERDICT_OK ? distribute(worker, &passage) : verdict;

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "codec/amr_single.h"
 #include "worker.h"
 
 #define STEADY_HEADERS (UDP_SIZE + RTP_HEADER_SIZE)
@@ -59,19 +60,50 @@ static __rte_always_inline uint64_t steady_rewrite(const struct flow *flow, uint
     return change;
 }
 
+static __rte_always_inline bool flow_is_wideband(const struct flow *flow)
+{
+    return 2U * flow->half_rate == kedge_codec_rate(KEDGE_CODEC_AMR_WB);
+}
+
+/* The size that a datagram will have when it is repacked, or 0 if it needs the general path. */
+static __rte_always_inline unsigned steady_repacked_size(const struct flow *flow,
+                                                         const uint8_t *udp, unsigned size)
+{
+    unsigned payload = amr_single_size(udp + STEADY_HEADERS, size - STEADY_HEADERS,
+                                       flow_is_wideband(flow), flow->families & FLOW_TO_OCTETS);
+
+    return payload > 0 ? STEADY_HEADERS + payload : 0;
+}
+
+/* Returns the old words' sum less the new ones'. The length is also in the pseudo-header. */
+static __rte_always_inline uint64_t steady_repack(struct flow *flow, uint8_t *udp, unsigned size,
+                                                  unsigned out_size)
+{
+    uint8_t *payload = udp + STEADY_HEADERS;
+    uint64_t change = flow->families & FLOW_TO_OCTETS
+                          ? amr_single_repack(payload, size - STEADY_HEADERS, true)
+                          : amr_single_repack(payload, size - STEADY_HEADERS, false);
+
+    flow->octets += out_size - size;
+    store16_be(udp + 4, out_size);
+    return change + 2 * (0xffffU + htobe16(size) - htobe16(out_size));
+}
+
 /* The families are constants at each call, so that the compiler makes a version for each. */
 static __rte_always_inline bool steady_relay_as(struct worker *worker, struct flow *flow,
                                                 const struct frame *frame, bool from_ipv6,
-                                                bool to_ipv6)
+                                                bool to_ipv6, bool repacks)
 {
     const struct flow_addresses *wide = flow_addresses(&worker->flows, flow);
     struct rte_mbuf *mbuf = frame->mbuf;
     const uint8_t *source = frame->source;
     uint8_t *data = frame->data;
     unsigned size = frame->size;
+    unsigned out_size = repacks ? steady_repacked_size(flow, data, size) : size;
 
     if (unlikely(from_ipv6 ? memcmp(source, wide->peer, sizeof(wide->peer)) != 0
                            : load32(source) != flow->peer) ||
+        (repacks && out_size == 0) ||
         !steady_accept(flow, data, size, LINK_MTU - ip_header_size(to_ipv6), (uint32_t)worker->now))
         return false;
 
@@ -93,10 +125,12 @@ static __rte_always_inline bool steady_relay_as(struct worker *worker, struct fl
     bool blank =
         checksum_is_blank(checksum, checksum_pseudo_header(old_addresses, IPPROTO_UDP, size));
 
+    uint64_t change =
+        steady_rewrite(flow, data) + (repacks ? steady_repack(flow, data, size, out_size) : 0);
+
     /* RFC 1624. A damaged packet stays damaged, and the bias keeps the result from being zero. */
-    udp->dgram_cksum =
-        checksum_fold(steady_rewrite(flow, data) + checksum + old_addresses - addresses);
-    headers_write(mbuf, data, size, &header, link);
+    udp->dgram_cksum = checksum_fold(change + checksum + old_addresses - addresses);
+    headers_write(mbuf, data, out_size, &header, link);
     if (unlikely(blank))
         headers_seal_udp(mbuf, udp, addresses, to_ipv6, worker->devices[device].sums_udp);
     output_send(worker, device, mbuf);
@@ -108,7 +142,8 @@ static __rte_always_inline bool steady_relay(struct worker *worker, struct flow 
                                              const struct frame *frame)
 {
     if (likely(flow->families == 0))
-        return steady_relay_as(worker, flow, frame, false, false);
+        return steady_relay_as(worker, flow, frame, false, false, false);
     return steady_relay_as(worker, flow, frame, flow->families & FLOW_FROM_IPV6,
-                           flow->families & FLOW_TO_IPV6);
+                           flow->families & FLOW_TO_IPV6,
+                           flow->families & (FLOW_TO_OCTETS | FLOW_TO_BITS));
 }

@@ -2,7 +2,9 @@
 
 #include <rte_prefetch.h>
 
+#include "stream/secure.h"
 #include "stream/timers.h"
+#include "stream/transcode.h"
 #include "worker.h"
 
 int stream_table_init(struct worker *worker)
@@ -59,6 +61,14 @@ void stream_sync(struct worker *worker, struct stream *stream)
     }
 }
 
+/* The steady path can repack AMR, but not steer it; and knows nothing of SRTP. */
+static bool is_steady(const struct leg *leg, const struct leg *listener, struct kedge_coding from,
+                      struct kedge_coding to)
+{
+    return from.codec == to.codec && from.modes == to.modes && !leg->crypto && !listener->crypto &&
+           !transcode_is_running(leg);
+}
+
 void stream_cache(struct worker *worker, struct stream *stream, unsigned from, unsigned to,
                   const struct kedge_format *format, uint8_t out_type)
 {
@@ -68,7 +78,10 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
     const struct kedge_endpoint *peer = &leg->config.rtp_peer;
     const struct kedge_endpoint *out_peer = &listener->config.rtp_peer;
     const struct kedge_ip *own = &worker->settings->addresses[listener->config.address].ip;
+    struct kedge_coding coding = format->out_coding[format_way(to)];
 
+    if (!is_steady(leg, listener, format->coding, coding))
+        return;
     /* The steady path knows nothing of events, waiting frames, RTCP, or a clock that went back. */
     if (format->kind == KEDGE_FORMAT_EVENT || format->clock_rate / 2 > UINT16_MAX ||
         !worker->neighbours.entries[listener->rtp_neighbour].resolved ||
@@ -96,6 +109,8 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
         memcpy(wide->peer, peer->ip.bytes, sizeof(wide->peer));
         memcpy(wide->out_peer, out_peer->ip.bytes, sizeof(wide->out_peer));
     }
+    if (coding.octet_aligned != format->coding.octet_aligned)
+        flow->families |= coding.octet_aligned ? FLOW_TO_OCTETS : FLOW_TO_BITS;
     leg->listener = to;
     leg->synced_seq = flow->source.seq;
     leg->synced_received = flow->source.received;
@@ -153,6 +168,13 @@ enum kedge_counter leg_send(struct worker *worker, const struct leg *leg, bool r
         .hops = IP_HOPS,
     };
 
+    if (leg->crypto && size <= LINK_MTU) {
+        enum kedge_counter verdict = rtcp
+                                         ? sender_protect_rtcp(&leg->crypto->sender, payload, &size)
+                                         : sender_protect_rtp(&leg->crypto->sender, payload, &size);
+        if (verdict != VERDICT_OK)
+            return verdict;
+    }
     if (ip_header_size(header.ipv6) + UDP_SIZE + size > LINK_MTU)
         return KEDGE_DROP_TOO_BIG;
     udp->src_port =

@@ -23,6 +23,36 @@ struct leg_reports {
     uint32_t round_trip_us;
 };
 
+/* The channel on a codec thread that makes what a leg hears. */
+struct leg_channel {
+    uint32_t run; /* its splice_origin.source; SPLICE_NO_SOURCE if there is none */
+    struct kedge_coding coding;
+    uint16_t packet_ms;
+    uint8_t type;
+    uint8_t thread;
+    uint8_t from; /* the leg that fed it last */
+};
+
+/* The event that a leg last heard as a tone, in a call that is relayed. */
+struct leg_tone {
+    uint32_t source; /* these two name the event */
+    uint32_t timestamp;
+    uint32_t run;    /* the tone's own splice_origin.source */
+    uint32_t played; /* samples */
+    uint32_t heard;  /* when its last packet came */
+    bool is_sounding;
+};
+
+struct leg_treatment {
+    struct leg_channel channel;
+    struct leg_tone tone;
+    /* What the peer's own speech last said. */
+    bool has_spoken;
+    bool has_request;
+    uint8_t speech_type;
+    uint8_t request; /* an AMR mode */
+};
+
 struct leg {
     /* Toward the peer. */
     struct splice splice;
@@ -30,6 +60,7 @@ struct leg {
     uint32_t sent_octets;
     uint16_t rtp_neighbour;
     uint16_t rtcp_neighbour;
+    struct leg_crypto *crypto; /* NULL for plain RTP */
 
     /* From the peer. The rest is in the leg's flow. */
     uint32_t source_id; /* splice_origin.source of its present stream */
@@ -39,6 +70,7 @@ struct leg {
     uint32_t synced_seq;
     uint32_t synced_received;
 
+    struct leg_treatment treatment;
     struct leg_reports reports;
     struct kedge_leg config;
 } __rte_cache_aligned;
@@ -49,6 +81,7 @@ struct stream {
     bool open;
     uint8_t preferred;
     uint8_t heard;
+    uint8_t codec_thread;
     bool switch_unreported; /* the event ring was full */
     uint32_t switch_gap_us;
     uint32_t last_source_id;
@@ -85,6 +118,14 @@ static inline void stream_note_life(struct stream *stream, unsigned from, uint64
         stream->caller_seen = RTE_MAX(stream->caller_seen, time);
 }
 
+/* A splice_origin.source that no other in the stream has. */
+static inline uint32_t stream_new_source(struct stream *stream)
+{
+    if (++stream->last_source_id == SPLICE_NO_SOURCE)
+        stream->last_source_id++;
+    return stream->last_source_id;
+}
+
 /* Returns 0 or -ENOMEM. */
 int stream_table_init(struct worker *worker);
 
@@ -114,7 +155,7 @@ bool endpoint_sent(const struct kedge_endpoint *endpoint, const struct frame *fr
 
 /*
  * Sends the `size` bytes at `payload`, within `mbuf`, as RTP or RTCP to the leg's peer, to which
- * there must be a route.
+ * there must be a route. On a leg with keys they are first protected, in place.
  */
 enum kedge_counter leg_send(struct worker *worker, const struct leg *leg, bool rtcp,
                             struct rte_mbuf *mbuf, uint8_t *payload, unsigned size);

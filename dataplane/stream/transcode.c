@@ -7,7 +7,8 @@
 
 #define RECEIVE_BURST 16U
 
-/* What the leg's peer speaks; before it has, what it is most likely to. NULL if it has no speech. */
+/* What the leg's peer speaks; before it has, what it is most likely to. NULL if it has no speech.
+ */
 static const struct kedge_format *speech_of(const struct leg *leg)
 {
     const struct kedge_leg *config = &leg->config;

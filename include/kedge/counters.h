@@ -13,9 +13,9 @@
     X(SPLICES, "splices")                       \
     X(HANDED_OVER, "handed_over")               \
     X(COMMANDS_REFUSED, "commands_refused")     \
-    X(FRAMES_TRANSCODED, "frames_transcoded") \
-    X(FRAMES_CONCEALED, "frames_concealed") \
-    X(FRAMES_SHED, "frames_shed") \
+    X(FRAMES_TRANSCODED, "frames_transcoded")   \
+    X(FRAMES_CONCEALED, "frames_concealed")     \
+    X(FRAMES_SHED, "frames_shed")               \
     X(DROP_NOT_FOR_US, "drop_not_for_us")       \
     X(DROP_BAD_HEADER, "drop_bad_header")       \
     X(DROP_BAD_CHECKSUM, "drop_bad_checksum")   \
@@ -24,10 +24,10 @@
     X(DROP_WRONG_SOURCE, "drop_wrong_source")   \
     X(DROP_BAD_RTP, "drop_bad_rtp")             \
     X(DROP_BAD_RTCP, "drop_bad_rtcp")           \
-    X(DROP_SRTP_AUTH, "drop_srtp_auth") \
-    X(DROP_SRTP_REPLAY, "drop_srtp_replay") \
-    X(DROP_BAD_PAYLOAD, "drop_bad_payload") \
-    X(DROP_UNDER_TONE, "drop_under_tone") \
+    X(DROP_SRTP_AUTH, "drop_srtp_auth")         \
+    X(DROP_SRTP_REPLAY, "drop_srtp_replay")     \
+    X(DROP_BAD_PAYLOAD, "drop_bad_payload")     \
+    X(DROP_UNDER_TONE, "drop_under_tone")       \
     X(DROP_NO_TRANSCODER, "drop_no_transcoder") \
     X(DROP_PAYLOAD_TYPE, "drop_payload_type")   \
     X(DROP_NOT_HEARD, "drop_not_heard")         \

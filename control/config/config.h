@@ -70,8 +70,16 @@ enum config_serves {
     CONFIG_SERVES_ANY = CONFIG_SERVES_ACCESS | CONFIG_SERVES_CORE,
 };
 
+/* Whether the PSAP is offered SRTP. */
+enum config_srtp {
+    CONFIG_SRTP_AS_CALLER,
+    CONFIG_SRTP_ON,
+    CONFIG_SRTP_OFF,
+};
+
 struct config_media {
     uint32_t anchor; /* enum config_anchor */
+    uint32_t psap_srtp; /* enum config_srtp */
     uint32_t max_calls;
     uint32_t port_rest_ms;
     uint32_t timeout_ms;                 /* 0 for never */

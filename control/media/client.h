@@ -20,6 +20,7 @@ struct media_stream {
     uint32_t probed;  /* the first generation that was sent after the last probe */
     bool probing;
     bool closed;
+    bool overbooked;
     bool queued;
     bool must_send; /* even if the ledger already says the same */
     TAILQ_ENTRY(media_stream) queue_link;
@@ -44,6 +45,8 @@ struct media {
     const struct config *config;
     struct ports *ports;
     unsigned life; /* the last kedge_seam.media_life that was acted on */
+    uint32_t codec_loads[KEDGE_MAX_CODEC_THREADS]; /* streams with room on each */
+    uint32_t overbooked;
     struct media_worker workers[KEDGE_MAX_WORKERS];
 };
 
@@ -55,6 +58,9 @@ static inline uint32_t media_worker_load(const struct media_worker *worker)
 
 /* Takes over an open stream that an earlier process left in the ledger. Returns 0 or -ENOMEM. */
 int media_stream_adopt(struct media_worker *worker, uint32_t number);
+
+/* Counts the room that the stream's state says it has on a codec thread. */
+void media_stream_adopt_transcoder(struct media_stream *stream);
 
 /* Commits the stream, whether or not it has changed. */
 void media_stream_resend(struct media_stream *stream);

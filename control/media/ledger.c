@@ -19,6 +19,17 @@ static void play_journal(struct ledger *ledger)
     ledger->entries[command->stream] = *command;
     rte_ring_sp_enqueue_elem(ledger->ring, ledger->journal, sizeof(*command));
     set_generation(ledger->journal, 0);
+    kedge_command_wipe_keys(ledger->journal);
+}
+
+/* Not the worker's job: if it died between wiping and taking, its heir would find no keys. */
+void ledger_wipe_taken(struct ledger *ledger)
+{
+    struct kedge_command *slots = (struct kedge_command *)(ledger->ring + 1);
+    uint32_t taken = __atomic_load_n(&ledger->ring->cons.tail, __ATOMIC_ACQUIRE);
+
+    for (; ledger->wiped != taken; ledger->wiped++)
+        kedge_command_wipe_keys(&slots[ledger->wiped & ledger->ring->mask]);
 }
 
 void ledger_open(struct ledger *ledger, struct kedge_seam *seam, unsigned worker)
@@ -33,6 +44,9 @@ void ledger_open(struct ledger *ledger, struct kedge_seam *seam, unsigned worker
     kedge_ring_take_over(&ledger->ring->prod);
     if (ledger->journal->generation != 0 && ledger->journal->stream < ledger->size)
         play_journal(ledger);
+    /* What the earlier writer left unwiped lies in the slots that are free. */
+    ledger->wiped = ledger->ring->prod.tail - ledger->ring->size;
+    ledger_wipe_taken(ledger);
     while (ledger->begun < ledger->size && ledger->entries[ledger->begun].generation != 0)
         ledger->begun++;
 }
@@ -54,6 +68,7 @@ bool ledger_send(struct ledger *ledger, struct kedge_command *command)
 {
     if (rte_ring_full(ledger->ring))
         return false;
+    ledger_wipe_taken(ledger);
 
     /* The journal counts only once it has a generation, so that is stored last. */
     command->generation = 0;

@@ -15,6 +15,7 @@ struct ledger {
     struct kedge_command *journal; /* the spare entry at the end; generation 0 when empty */
     uint32_t size;
     uint32_t begun;
+    uint32_t wiped; /* the ring's slots up to this position hold no keys */
 };
 
 /* Takes over from an earlier writer, and finishes what that one was sending. */
@@ -25,6 +26,9 @@ uint32_t ledger_begin(struct ledger *ledger);
 
 /* The generation that the next command for `stream` will have. */
 uint32_t ledger_next_generation(const struct ledger *ledger, uint32_t stream);
+
+/* Wipes the keys in the ring's copies of the commands that the worker has taken. */
+void ledger_wipe_taken(struct ledger *ledger);
 
 /* Gives `command` its generation, records it and enqueues it. False if the ring is full. */
 bool ledger_send(struct ledger *ledger, struct kedge_command *command);

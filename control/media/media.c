@@ -66,8 +66,11 @@ void media_close(struct media *media)
     for (unsigned i = 0; i < KEDGE_MAX_WORKERS; i++) {
         struct media_worker *worker = &media->workers[i];
 
-        for (uint32_t number = 0; worker->streams && number < worker->ledger.begun; number++)
+        for (uint32_t number = 0; worker->streams && number < worker->ledger.begun; number++) {
+            if (worker->streams[number])
+                kedge_command_wipe_keys(&worker->streams[number]->state);
             free(worker->streams[number]);
+        }
         free(worker->streams);
         free(worker->free_numbers);
     }
@@ -87,8 +90,10 @@ bool media_is_up(const struct media *media)
 
 struct media_usage media_usage(const struct media *media)
 {
-    struct media_usage usage = {.ports = ports_taken(media->ports)};
+    struct media_usage usage = {.ports = ports_taken(media->ports), .overbooked = media->overbooked};
 
+    for (unsigned i = 0; i < media->config->settings.codec_threads; i++)
+        usage.transcoded += media->codec_loads[i];
     for (unsigned i = 0; i < media->config->settings.worker_count; i++)
         usage.streams += media_worker_load(&media->workers[i]);
     return usage;
@@ -147,8 +152,10 @@ void media_poll(struct media *media)
     eventfd_t wake_ups;
 
     eventfd_read(media->seam->event_fd, &wake_ups);
-    for (unsigned i = 0; i < media->config->settings.worker_count; i++)
+    for (unsigned i = 0; i < media->config->settings.worker_count; i++) {
         take_events(&media->workers[i]);
+        ledger_wipe_taken(&media->workers[i].ledger);
+    }
     follow_media_life(media);
 }
 
@@ -188,7 +195,7 @@ const char *media_explain(int error)
     case ENOTSUP:
         return "No media in common";
     case EPROTONOSUPPORT:
-        return "Media is not plain RTP at an IP address";
+        return "Media is not RTP or SDES-keyed SRTP at an IP address";
     case ENETUNREACH:
         return "No route to the media address";
     case EADDRNOTAVAIL:

@@ -33,6 +33,8 @@ struct media_need {
 struct media_usage {
     uint32_t streams; /* open, or closed but not yet acknowledged */
     uint32_t ports;   /* pairs in use; resting ones do not count */
+    uint32_t transcoded; /* streams with room on a codec thread */
+    uint32_t overbooked; /* streams that need it and have none */
 };
 
 /*
@@ -54,6 +56,7 @@ void media_poll(struct media *media);
 void media_flush(struct media *media);
 
 bool media_is_up(const struct media *media);
+bool media_can_transcode(const struct media *media);
 struct media_usage media_usage(const struct media *media);
 
 /*
@@ -90,6 +93,12 @@ bool media_stream_reaches(const struct media_stream *stream, enum kedge_leg_id l
  * address and SSRC belong to the client.
  */
 struct kedge_command *media_stream_state(struct media_stream *stream);
+
+/* Takes room on a codec thread if there is any, or gives it back. It is part of the wanted state. */
+void media_stream_need_transcoder(struct media_stream *stream, bool is_needed);
+
+/* Whether the stream needs that room and has none. */
+bool media_stream_is_overbooked(const struct media_stream *stream);
 
 /* Queues the wanted state, as it will be at the next media_flush. Cannot fail. */
 void media_stream_commit(struct media_stream *stream);

@@ -123,6 +123,7 @@ int media_stream_adopt(struct media_worker *worker, uint32_t number)
         return -ENOMEM;
     stream->state = worker->ledger.entries[number];
     attach(stream, worker, number);
+    media_stream_adopt_transcoder(stream);
     stream->born--; /* the command in force is this stream's own */
     stream->listener = &orphan;
     stream->owner = stream;
@@ -148,6 +149,7 @@ void media_stream_close(struct media_stream *stream)
         return;
     for (unsigned leg = 0; leg < KEDGE_LEG_COUNT; leg++)
         media_stream_remove_leg(stream, leg);
+    media_stream_need_transcoder(stream, false);
 
     if (last_sent(stream)->generation == stream->born) {
         destroy(stream); /* the worker never heard of it */
@@ -190,7 +192,7 @@ void media_stream_remove_leg(struct media_stream *stream, enum kedge_leg_id leg)
         return;
     TAILQ_INSERT_TAIL(&stream->retired, stream->pairs[leg], link);
     stream->pairs[leg] = NULL;
-    stream->state.legs[leg] = (struct kedge_leg){0};
+    explicit_bzero(&stream->state.legs[leg], sizeof(stream->state.legs[leg]));
     stream->removed = next_generation(stream);
     stream->must_send = true;
 }

@@ -83,6 +83,26 @@ static uint32_t amr_packing(const struct sdp_format *format)
     return packing;
 }
 
+struct kedge_coding codec_coding(const struct sdp_format *format)
+{
+    static const char *const names[KEDGE_CODECS] = {
+        [KEDGE_CODEC_PCMU] = "PCMU",
+        [KEDGE_CODEC_PCMA] = "PCMA",
+        [KEDGE_CODEC_AMR] = "AMR",
+        [KEDGE_CODEC_AMR_WB] = "AMR-WB",
+    };
+    unsigned codec = KEDGE_CODECS - 1;
+
+    while (codec != KEDGE_CODEC_OPAQUE && !span_is(format->name, names[codec]))
+        codec--;
+
+    uint32_t packing = kedge_codec_is_amr(codec) ? amr_packing(format) : 0;
+    uint32_t modes = kedge_codec_modes(codec) & codec_modes(format);
+    if (format->clock_rate != kedge_codec_rate(codec) || format->channels > 1 || packing > 1)
+        return (struct kedge_coding){0};
+    return (struct kedge_coding){codec, packing, modes ? modes : kedge_codec_modes(codec)};
+}
+
 uint32_t codec_identity(const struct sdp_format *format)
 {
     if (format->name.size == 0)
@@ -93,7 +113,7 @@ uint32_t codec_identity(const struct sdp_format *format)
     return hash_mix(hash, is_amr(format) ? amr_packing(format) : 0) | 1U << 31;
 }
 
-static bool fits(const struct sdp_format *a, const struct sdp_format *b)
+bool codec_fits(const struct sdp_format *a, const struct sdp_format *b)
 {
     return span_equal(a->name, b->name) &&
            (codec_is_event(a) ||
@@ -103,7 +123,7 @@ static bool fits(const struct sdp_format *a, const struct sdp_format *b)
 bool codec_is_listed(const struct sdp_section *section, const struct sdp_format *format)
 {
     for (unsigned i = 0; i < section->format_count; i++) {
-        if (fits(&section->formats[i], format))
+        if (codec_fits(&section->formats[i], format))
             return true;
     }
     return false;
@@ -119,7 +139,7 @@ const struct sdp_format *codec_find(const struct sdp_section *section,
         const struct sdp_format *candidate = &section->formats[i];
         bool same_type = candidate->type == format->type;
 
-        if ((section->kind != SDP_AUDIO && !same_type) || !fits(candidate, format))
+        if ((section->kind != SDP_AUDIO && !same_type) || !codec_fits(candidate, format))
             continue;
 
         unsigned score = 1 + same_type + 2 * span_equal(candidate->parameters, format->parameters) +

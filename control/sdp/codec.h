@@ -23,8 +23,14 @@ uint32_t codec_modes(const struct sdp_format *format);
 /* The value of an AMR format's mode-set, or an empty span. */
 struct span codec_mode_set(const struct sdp_format *format);
 
+/* Opaque, unless the fast path can take its payloads apart. */
+struct kedge_coding codec_coding(const struct sdp_format *format);
+
 /* Never 0. Equal for formats whose payloads can be passed from one to the other unchanged. */
 uint32_t codec_identity(const struct sdp_format *format);
+
+/* Whether payloads of one can be sent as the other, unchanged. Any two kinds of events can. */
+bool codec_fits(const struct sdp_format *a, const struct sdp_format *b);
 
 /*
  * The format of `section` that payloads of `format` can be sent as, or NULL. Only audio may change

@@ -4,13 +4,18 @@
 #include <errno.h>
 
 #include "sdp/codec.h"
+#include "sdp/crypto.h"
 #include "util/address.h"
+
+#define USUAL_PACKET_MS 20
 
 static const char *const direction_names[] = {"inactive", "sendonly", "recvonly", "sendrecv"};
 
 /* What the session's lines and then the section's own say, before it is put together. */
 struct reading {
     struct span rtcp;
+    uint32_t ptime;
+    uint32_t maxptime;
     bool no_sender_reports;
     bool no_receiver_reports;
 };
@@ -141,6 +146,10 @@ static void read_attribute(struct sdp_section *section, struct reading *reading,
             format->parameters = span_trim(argument);
     } else if (span_is(line->name, "rtcp")) {
         reading->rtcp = argument;
+    } else if (span_is(line->name, "ptime")) {
+        span_number(span_cut(&argument, '.'), UINT16_MAX, &reading->ptime);
+    } else if (span_is(line->name, "maxptime")) {
+        span_number(span_cut(&argument, '.'), UINT16_MAX, &reading->maxptime);
     } else if (span_is(line->name, "rtcp-mux")) {
         section->rtcp_mux = true;
     } else if (span_is(line->name, "curr")) {
@@ -199,12 +208,30 @@ static bool read_media_line(struct sdp_section *section, struct span value)
     section->protocol = span_cut_word(&value);
     section->format_list = span_trim(value);
     section->kind = kind_of(section->media);
-    section->is_plain_rtp =
-        span_is(section->protocol, "RTP/AVP") || span_is(section->protocol, "RTP/AVPF");
 
     struct span ports = section->ports;
     return span_number(span_cut(&ports, '/'), UINT16_MAX, &section->rtp.port) &&
            (section->protocol.size > 0 || section->rtp.port == 0);
+}
+
+static bool is_secure(const struct sdp_section *section)
+{
+    struct sdp_crypto crypto;
+
+    if ((!span_is(section->protocol, "RTP/SAVP") && !span_is(section->protocol, "RTP/SAVPF")) ||
+        !sdp_find_crypto(section->text, KEDGE_SUITE_NONE, &crypto))
+        return false;
+    sdp_wipe_crypto(&crypto);
+    return true;
+}
+
+static uint16_t packet_ms(const struct reading *reading)
+{
+    uint32_t wanted = reading->ptime > 0 ? reading->ptime : USUAL_PACKET_MS;
+
+    if (reading->maxptime > 0 && reading->maxptime < wanted)
+        wanted = reading->maxptime;
+    return wanted == USUAL_PACKET_MS ? 0 : (uint16_t)wanted;
 }
 
 /* RFC 3605 */
@@ -234,7 +261,8 @@ const char *sdp_read_section(const struct sdp *sdp, unsigned index, struct sdp_s
         return NULL;
 
     read_lines(out, &reading, sdp->head);
-    if (out->is_plain_rtp)
+    out->is_secure = is_secure(out);
+    if (out->is_secure || span_is(out->protocol, "RTP/AVP") || span_is(out->protocol, "RTP/AVPF"))
         list_formats(out);
     read_lines(out, &reading, rest);
     if (out->connection.size == 0)
@@ -244,6 +272,7 @@ const char *sdp_read_section(const struct sdp *sdp, unsigned index, struct sdp_s
     if (out->rtp.ip.family != AF_UNSPEC && kedge_ip_is_unspecified(&out->rtp.ip))
         out->direction &= ~SDP_RECEIVES;
     find_rtcp(out, reading.rtcp);
+    out->packet_ms = packet_ms(&reading);
     out->rtcp_off = reading.no_sender_reports && reading.no_receiver_reports;
     return NULL;
 }

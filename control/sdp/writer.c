@@ -113,7 +113,7 @@ static void put_map(struct text *out, const struct sdp_choice *choice)
 {
     const struct sdp_format *format = choice->format;
 
-    if (format->name.size == 0 || (choice->type == format->type && !format->inherited))
+    if (format->name.size == 0 || (choice->type == format->type && !format->inherited && !choice->is_added))
         return;
     text_printf(out, "a=rtpmap:%u %.*s/%u", choice->type, SPAN_ARGS(format->name),
                 format->clock_rate);
@@ -147,7 +147,7 @@ static void put_format_line(struct text *out, const struct sdp_plan *plan,
         const struct sdp_choice *choice = &plan->choices[i];
 
         taken |= choice->type == type;
-        if (choice->format->type != type)
+        if (choice->is_added || choice->format->type != type)
             continue;
         if (span_is(line->name, "fmtp") && !(progress->parameters >> i & 1)) {
             put_parameters(out, choice);
@@ -215,6 +215,8 @@ static void put_missing(struct text *out, const struct sdp_plan *plan, struct pr
         if (!(progress->parameters >> i & 1))
             put_parameters(out, &plan->choices[i]);
     }
+    text_add(out, text_span(&plan->crypto));
+    out->failed |= plan->crypto.failed;
     if (plan->style != SDP_COPY && plan->rtcp_mux)
         text_put(out, "a=rtcp-mux\r\n");
     if (plan->peer_qos.size > 0)
@@ -223,7 +225,7 @@ static void put_missing(struct text *out, const struct sdp_plan *plan, struct pr
         put_direction(out, plan, progress);
 }
 
-void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan)
+void sdp_write_section(struct sdp_writer *writer, struct sdp_plan *plan)
 {
     struct text *out = &writer->sections;
     struct span rest = plan->model->text;
@@ -250,6 +252,7 @@ void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan)
             put_line(out, line.type, line.value);
     }
     put_missing(out, plan, &progress);
+    text_free(&plan->crypto);
 }
 
 void sdp_write_disabled(struct sdp_writer *writer, const struct sdp_section *model)

@@ -10,11 +10,12 @@ enum sdp_style {
     SDP_MIRROR, /* the model is the offer that this answers: only what an answer repeats */
 };
 
-/* One of the model's formats, as it will be written. */
+/* A format, as it will be written. */
 struct sdp_choice {
     const struct sdp_format *format;
     uint8_t type;
     struct span mode_set; /* to add to its parameters, or empty */
+    bool is_added; /* it is not one of the model's, so none of the model's lines is about it */
 };
 
 struct sdp_plan {
@@ -31,6 +32,7 @@ struct sdp_plan {
     /* The rest does not apply to SDP_COPY. */
     struct kedge_endpoint at;
     struct span protocol;
+    struct text crypto; /* whole a=crypto lines; sdp_write_section frees them */
     bool rtcp_mux;
     unsigned choice_count;
     struct sdp_choice choices[SDP_MAX_FORMATS];
@@ -45,7 +47,7 @@ struct sdp_writer {
     bool copies;  /* some section names the model's */
 };
 
-void sdp_write_section(struct sdp_writer *writer, const struct sdp_plan *plan);
+void sdp_write_section(struct sdp_writer *writer, struct sdp_plan *plan);
 
 /* Keeps the place of a line that is refused or withdrawn. */
 void sdp_write_disabled(struct sdp_writer *writer, const struct sdp_section *model);

@@ -2,7 +2,8 @@
 #include <errno.h>
 
 #include "sdp/codec.h"
-#include "session/side.h"
+#include "session/bridge.h"
+#include "session/keys.h"
 
 struct answering {
     struct session *session;
@@ -16,7 +17,7 @@ struct answering {
     struct kedge_ip origin;
 };
 
-/* A peer that changes an AMR packing in its answer has still picked that type. */
+/* A peer that changes an AMR packing in its answer, to one that we cannot repack, has its way. */
 static const struct sdp_format *find_offered(const struct answering *answering,
                                              const struct sdp_section *offer,
                                              const struct sdp_format *format)
@@ -28,7 +29,9 @@ static const struct sdp_format *find_offered(const struct answering *answering,
     if (offer->kind != SDP_AUDIO)
         return format;
     found = sdp_find_type(offer, format->type);
-    return found && span_equal(found->name, format->name) ? found : NULL;
+    if (!found || (codec_coding(found).codec != KEDGE_CODEC_OPAQUE && codec_coding(format).codec != KEDGE_CODEC_OPAQUE))
+        return NULL;
+    return span_equal(found->name, format->name) ? found : NULL;
 }
 
 static bool is_chosen(const struct sdp_plan *plan, uint8_t type)
@@ -40,12 +43,12 @@ static bool is_chosen(const struct sdp_plan *plan, uint8_t type)
     return false;
 }
 
-/* In the source's order, under the offer's numbers. False if nothing useful is shared. */
+/* In the source's order, under the offer's numbers. False if no speech would get through. */
 static bool choose_formats(const struct answering *answering, const struct sdp_section *offer,
                            const struct view *from, struct sdp_plan *plan)
 {
     bool relays = answering->kind == SESSION_RELAY;
-    bool is_useful = false;
+    const struct bridging bridging = {.session = answering->session, .from = from};
 
     for (unsigned i = 0; i < from->peer.format_count; i++) {
         const struct sdp_format *format = &from->peer.formats[i];
@@ -62,14 +65,15 @@ static bool choose_formats(const struct answering *answering, const struct sdp_s
         if (!relays && offer->kind != SDP_AUDIO && !codec_find(&from->ours, format))
             continue;
 
-        struct sdp_choice choice = {relays ? format : offered, offered->type, {0}};
+        /* Events keep the clock rate that was offered, whichever the source has. */
+        bool is_own = !relays || offered->clock_rate != format->clock_rate;
+        struct sdp_choice choice = {.format = is_own ? offered : format, .type = offered->type, .is_added = is_own && relays};
         /* RFC 4867 8.3.1: an answer repeats the modes of the offer, or else may limit them. */
         if (codec_mode_set(choice.format).size == 0)
             choice.mode_set = codec_mode_set(codec_mode_set(offered).size > 0 ? offered : limit);
         plan->choices[plan->choice_count++] = choice;
-        is_useful |= codec_carries_speech(format);
     }
-    return is_useful;
+    return bridge_answer(&bridging, offer, plan);
 }
 
 /* Returns -ENOTSUP if the line has to be refused. */
@@ -104,6 +108,7 @@ static int write_enabled(struct answering *answering, unsigned track,
         if (error)
             return error == -ENOMEM ? error : -ENOTSUP;
         answering->answer.anchored |= 1U << track;
+        keys_answer(&answering->session->sides[answering->leg], track, offer, &plan);
     }
     answering->answer.enabled |= 1U << track;
     if (answering->origin.family == AF_UNSPEC)

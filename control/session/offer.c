@@ -2,7 +2,8 @@
 #include <errno.h>
 
 #include "sdp/codec.h"
-#include "session/side.h"
+#include "session/bridge.h"
+#include "session/keys.h"
 #include "util/log.h"
 
 struct offering {
@@ -54,14 +55,22 @@ static int anchor(struct offering *offering, unsigned track, const struct view *
     return 0;
 }
 
-static void choose_formats(struct offering *offering, const struct view *from,
+static void choose_formats(struct offering *offering, unsigned track, const struct view *from,
                            const struct view *to, struct sdp_plan *plan)
 {
+    const struct session *session = offering->session;
     const struct sdp_section *model = plan->model;
+    /* A peer's own offer, such as a hold, must not fail for our lack of room. */
+    const struct bridging bridging = {
+        .session = session,
+        .from = from,
+        .may_transcode = media_can_transcode(session->media) &&
+                         (offering->relays || !streams_must_relay(session, track, offering->leg)),
+    };
 
     for (unsigned i = 0; i < model->format_count; i++) {
         const struct sdp_format *format = &model->formats[i];
-        struct sdp_choice choice = {format, format->type, {0}};
+        struct sdp_choice choice = {.format = format, .type = format->type};
 
         if (!offering->relays && !view_agrees(from, format))
             continue;
@@ -69,6 +78,7 @@ static void choose_formats(struct offering *offering, const struct view *from,
             choice.mode_set = codec_mode_set(view_limit(from, format));
         plan->choices[plan->choice_count++] = choice;
     }
+    bridge_offer(&bridging, offering->leg, to, plan);
     numbers_assign(&offering->session->sides[offering->leg], to, plan);
 }
 
@@ -107,8 +117,10 @@ static int write_enabled(struct offering *offering, unsigned track, const struct
         log_warning("call %u: its %.*s goes direct, since it cannot be anchored: %s", session->call,
                     SPAN_ARGS(model->media), media_explain(error));
 
-    if (plan.style == SDP_ANCHOR)
-        choose_formats(offering, from, &to, &plan);
+    if (plan.style == SDP_ANCHOR) {
+        choose_formats(offering, track, from, &to, &plan);
+        keys_offer(session, offering->leg, offering->relays, &to, &plan);
+    }
     offering->offer.enabled |= 1U << track;
     offering->has_speech |= model->kind == SDP_AUDIO;
     if (offering->origin.family == AF_UNSPEC)

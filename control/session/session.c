@@ -2,8 +2,7 @@
 
 #include <errno.h>
 
-#include "sdp/codec.h"
-#include "session/side.h"
+#include "session/route.h"
 
 void session_init(struct session *session, struct media *media, const struct config_media *config,
                   uint32_t call, const struct media_listener *listener, void *owner)
@@ -130,24 +129,6 @@ bool session_has_preconditions(const struct session *session, enum kedge_leg_id 
            section.has_qos;
 }
 
-/* Whether the peer of `own` may send speech that the peer of `other` cannot take. */
-static bool sends_unusable_speech(const struct view *own, const struct view *other)
-{
-    for (unsigned i = 0; i < own->peer.format_count; i++) {
-        const struct sdp_format *format = &own->peer.formats[i];
-        const struct sdp_format *told = codec_find(&own->ours, format);
-
-        if (!told || !codec_carries_speech(format))
-            continue;
-
-        const struct sdp_format *taken = codec_find(&other->peer, format);
-        if (!taken || !view_agrees(other, taken) ||
-            (codec_modes(format) & codec_modes(told) & ~codec_modes(view_limit(other, taken))))
-            return true;
-    }
-    return false;
-}
-
 static bool is_stale(const struct view *own, bool was_offered, const struct view *other)
 {
     if (!own->is_live || !other->is_live)
@@ -159,10 +140,8 @@ static bool is_stale(const struct view *own, bool was_offered, const struct view
     if ((own->is_anchored && !other->is_anchored) ||
         (other->peer.direction & allowed & ~own->ours.direction))
         return true;
-    if (own->is_anchored)
-        return sends_unusable_speech(own, other);
-    return own->ours.rtp.port != other->peer.rtp.port ||
-           !span_equal(own->ours.connection, other->peer.connection);
+    return !own->is_anchored && (own->ours.rtp.port != other->peer.rtp.port ||
+           !span_equal(own->ours.connection, other->peer.connection));
 }
 
 bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum kedge_leg_id other)
@@ -177,7 +156,8 @@ bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum
         side_view(&session->sides[other], track, &others);
         if (is_stale(&own, session->sides[leg].ours.is_offer, &others))
             return true;
-        if (own.is_anchored && !streams_reach(session, track, leg, &own.peer.rtp.ip))
+        if (own.is_anchored && (!streams_reach(session, track, leg, &own.peer.rtp.ip) ||
+            route_needs_offer(session, &own, &others, streams_must_relay(session, track, leg))))
             return true;
     }
     return false;

@@ -83,7 +83,7 @@ int session_take_answer(struct session *session, enum kedge_leg_id leg, struct s
 /*
  * Makes our offer on `leg` from the open offer of `source`, or else from what is agreed with it.
  * A line that cannot be anchored goes direct, unless the config requires anchoring: then this
- * returns the error of the media client. There, a line that is not plain RTP at an IP address is
+ * returns the error of the media client. There, a line that the fast path cannot carry is
  * disabled, and if that leaves no speech the error is -EPROTONOSUPPORT.
  */
 int session_make_offer(struct session *session, enum kedge_leg_id leg, enum kedge_leg_id source);

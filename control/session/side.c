@@ -30,13 +30,15 @@ struct span description_head(const struct description *description)
 
 void description_clear(struct description *description)
 {
+    if (description->text)
+        explicit_bzero(description->text, description->size); /* it may have keys */
     free(description->text);
     *description = (struct description){0};
 }
 
 void description_replace(struct description *to, struct description *from)
 {
-    free(to->text);
+    description_clear(to);
     *to = *from;
     *from = (struct description){0};
 }
@@ -158,6 +160,8 @@ void side_view(const struct side *side, unsigned track, struct view *out)
                    description_read(ours, track, &out->ours);
     out->is_anchored = out->is_live && ours->anchored >> track & 1;
     out->has_peer = is_agreed || side->offerer == SESSION_THEIR_OFFER;
+    out->is_agreed = is_agreed;
+    out->is_our_answer = is_agreed && !ours->is_offer;
     if (!out->is_live)
         return;
     if (!out->has_peer)

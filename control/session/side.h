@@ -11,6 +11,8 @@ struct view {
     bool is_live; /* both parties have it enabled; if not, nothing else is set */
     bool is_anchored;
     bool has_peer; /* false while only our offer exists, which then stands in for the answer */
+    bool is_agreed; /* an offer has had its answer */
+    bool is_our_answer;
     struct sdp_section peer;
     struct sdp_section ours; /* while only the peer's offer exists, that stands in for ours */
 };
@@ -70,6 +72,9 @@ bool streams_have_port(const struct session *session, unsigned track, enum kedge
 /* Whether `leg` has a port on `track` that will do for `peer`. Any will do for one on hold. */
 bool streams_reach(const struct session *session, unsigned track, enum kedge_leg_id leg,
                    const struct kedge_ip *peer);
+
+/* Whether `leg` is to be asked for a codec that needs no transcoding, for lack of room. */
+bool streams_must_relay(const struct session *session, unsigned track, enum kedge_leg_id leg);
 
 /* Brings the fast path in line with the descriptions. */
 void streams_update(struct session *session);

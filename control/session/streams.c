@@ -2,7 +2,8 @@
 #include <errno.h>
 
 #include "sdp/codec.h"
-#include "session/side.h"
+#include "session/keys.h"
+#include "session/route.h"
 
 unsigned streams_rank(const struct session *session, unsigned track)
 {
@@ -119,16 +120,11 @@ int streams_ensure_port(struct session *session, unsigned track, enum kedge_leg_
     return 0;
 }
 
-static uint8_t type_toward(const struct view *view, const struct sdp_format *format)
+bool streams_must_relay(const struct session *session, unsigned track, enum kedge_leg_id leg)
 {
-    if (!view->is_anchored || !view->has_peer)
-        return KEDGE_TYPE_NONE;
+    const struct media_stream *stream = session->tracks[track].stream;
 
-    const struct sdp_format *found = codec_find(&view->peer, format);
-    /* Text and video cannot be renumbered, so the peer gets what it would get with no anchor. */
-    if (!found && view->peer.kind != SDP_AUDIO && codec_is_listed(&view->peer, format))
-        found = codec_find(&view->ours, format);
-    return found && view_agrees(view, found) ? found->type : KEDGE_TYPE_NONE;
+    return leg == KEDGE_LEG_REMOTE && stream && media_stream_is_overbooked(stream);
 }
 
 /* Events are listed last, and in a full table are worth more than the least preferred codec. */
@@ -146,7 +142,7 @@ static void store_format(struct kedge_leg *leg, const struct kedge_format *entry
     }
 }
 
-static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[],
+static void add_format(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[],
                        const struct sdp_format *format)
 {
     struct kedge_format entry = {
@@ -156,16 +152,19 @@ static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct
                 : codec_is_event(format)         ? KEDGE_FORMAT_EVENT
                                                  : KEDGE_FORMAT_SPEECH,
         .out_type = {KEDGE_TYPE_NONE, KEDGE_TYPE_NONE},
+        .coding = route_coding(&views[id], format),
     };
 
     for (unsigned i = 0; i < leg->format_count; i++) {
         if (leg->formats[i].type == format->type)
             return;
     }
-    if (id != KEDGE_LEG_REMOTE)
-        entry.out_type[0] = type_toward(&views[KEDGE_LEG_REMOTE], format);
-    for (unsigned i = 0; id == KEDGE_LEG_REMOTE && i < KEDGE_ACCESS_LEGS; i++)
-        entry.out_type[i] = type_toward(&views[i], format);
+    for (unsigned way = 0; way < (id == KEDGE_LEG_REMOTE ? KEDGE_ACCESS_LEGS : 1); way++) {
+        struct route route = route_find(session, &views[id], format, &views[id == KEDGE_LEG_REMOTE ? way : KEDGE_LEG_REMOTE]);
+
+        entry.out_type[way] = route.format ? route.format->type : KEDGE_TYPE_NONE;
+        entry.out_coding[way] = route.coding;
+    }
     /* With no access leg, the PSAP's packets lack a listener, but their type is as good as ever. */
     bool is_alone = !views[KEDGE_LEG_ACCESS_0].has_peer && !views[KEDGE_LEG_ACCESS_1].has_peer;
     if (is_alone || entry.out_type[0] != KEDGE_TYPE_NONE || entry.out_type[1] != KEDGE_TYPE_NONE)
@@ -173,21 +172,21 @@ static void add_format(struct kedge_leg *leg, enum kedge_leg_id id, const struct
 }
 
 /* A peer should send under our numbers (RFC 3264 5.1), but some use their own. */
-static void list_formats(struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[])
+static void list_formats(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[])
 {
     const struct view *view = &views[id];
 
     for (unsigned i = 0; i < view->ours.format_count; i++) {
         if (codec_is_listed(&view->peer, &view->ours.formats[i]))
-            add_format(leg, id, views, &view->ours.formats[i]);
+            add_format(session, leg, id, views, &view->ours.formats[i]);
     }
     for (unsigned i = 0; i < view->peer.format_count; i++) {
         if (view_agrees(view, &view->peer.formats[i]))
-            add_format(leg, id, views, &view->peer.formats[i]);
+            add_format(session, leg, id, views, &view->peer.formats[i]);
     }
 }
 
-static void describe_leg(struct media_stream *stream, enum kedge_leg_id id,
+static void describe_leg(const struct session *session, struct media_stream *stream, enum kedge_leg_id id,
                          const struct view views[])
 {
     struct kedge_leg *leg = &media_stream_state(stream)->legs[id];
@@ -195,7 +194,8 @@ static void describe_leg(struct media_stream *stream, enum kedge_leg_id id,
 
     leg->flags = 0;
     leg->format_count = 0;
-    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer)
+    leg->keys = (struct kedge_keys){0};
+    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer || !keys_agreed(&views[id], &leg->keys))
         return;
 
     bool is_unspecified = names_nobody(&peer->rtp.ip);
@@ -211,7 +211,8 @@ static void describe_leg(struct media_stream *stream, enum kedge_leg_id id,
     }
     leg->flags |= peer->direction & SDP_RECEIVES ? KEDGE_LEG_SEND : 0;
     leg->flags |= muxes ? KEDGE_LEG_RTCP_MUX : 0;
-    list_formats(leg, id, views);
+    leg->packet_ms = peer->packet_ms;
+    list_formats(session, leg, id, views);
 }
 
 static void update_stream(struct session *session, unsigned track)
@@ -234,7 +235,9 @@ static void update_stream(struct session *session, unsigned track)
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         side_view(&session->sides[id], track, &views[id]);
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
-        describe_leg(stream, id, views);
+        describe_leg(session, stream, id, views);
+    media_stream_need_transcoder(stream, route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_0], &views[KEDGE_LEG_REMOTE]) ||
+       route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_1], &views[KEDGE_LEG_REMOTE]));
     state->preferred = session->preferred;
     state->silence_ms = session->config->timeout_ms;
     media_stream_commit(stream);

@@ -13,13 +13,16 @@ static bool make_room(struct text *text, size_t more)
         return !text->failed;
 
     size_t room = text->room * 2 + more + FIRST_ROOM;
-    char *at = realloc(text->at, room);
-    if (!at) {
+    struct text grown = {.at = malloc(room), .size = text->size, .room = room};
+    if (!grown.at) {
         text->failed = true;
         return false;
     }
-    text->at = at;
-    text->room = room;
+    if (text->at)
+        memcpy(grown.at, text->at, text->size);
+    grown.at[grown.size] = '\0';
+    text_free(text);
+    *text = grown;
     return true;
 }
 
@@ -69,6 +72,8 @@ void text_printf(struct text *text, const char *format, ...)
 
 void text_free(struct text *text)
 {
+    if (text->at)
+        explicit_bzero(text->at, text->room);
     free(text->at);
     *text = (struct text){0};
 }

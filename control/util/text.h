@@ -21,5 +21,5 @@ static inline struct span text_span(const struct text *text)
     return (struct span){text->at, text->size};
 }
 
-/* Leaves the text empty and usable. */
+/* Leaves the text empty and usable. What it held is wiped, since an SDP may have keys. */
 void text_free(struct text *text);

@@ -43,6 +43,8 @@ static enum kedge_counter put_event(struct channel *channel, struct message *mes
 
     if (dtmf_parse(message->payload, head->size, head->clock_rate, channel->decoder.rate, &event))
         return KEDGE_DROP_BAD_PAYLOAD;
+    if (head->kind == MESSAGE_TONE && channel->decoder.rate != G711_RATE)
+        return KEDGE_DROP_PAYLOAD_TYPE;
     if (is_new && head->is_late)
         return KEDGE_DROP_LATE;
     if (is_new) {

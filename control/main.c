@@ -27,8 +27,9 @@ static void on_signal(void *owner)
         struct media_usage usage = media_usage(process->media);
 
         if (info.ssi_signo == SIGUSR1)
-            log_report("status: calls=%u streams=%u ports=%u transcoded=%u overbooked=%u", process->anchor.call_count,
-                       usage.streams, usage.ports, usage.transcoded, usage.overbooked);
+            log_report("status: calls=%u streams=%u ports=%u transcoded=%u overbooked=%u",
+                       process->anchor.call_count, usage.streams, usage.ports, usage.transcoded,
+                       usage.overbooked);
         else
             process->is_stopping = true;
     }

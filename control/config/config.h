@@ -78,7 +78,7 @@ enum config_srtp {
 };
 
 struct config_media {
-    uint32_t anchor; /* enum config_anchor */
+    uint32_t anchor;    /* enum config_anchor */
     uint32_t psap_srtp; /* enum config_srtp */
     uint32_t max_calls;
     uint32_t port_rest_ms;

@@ -43,8 +43,10 @@ const struct config_key config_keys[] = {
     {"media", "ports", &config_port_range, AT(media_ports), .preset = "10000-65535"},
     {"media", "port_rest_ms", INTEGER(media.port_rest_ms, 0, HOUR_MS), .preset = "5000"},
     {"media", "timeout_ms", INTEGER(media.timeout_ms, 0, HOUR_MS), .preset = "60000"},
-    {"media", "codec_threads", INTEGER(settings.codec_threads, 0, KEDGE_MAX_CODEC_THREADS), .preset = "1"},
-    {"media", "calls_per_codec_thread", INTEGER(settings.calls_per_codec_thread, 1, 1000), .preset = "50"},
+    {"media", "codec_threads", INTEGER(settings.codec_threads, 0, KEDGE_MAX_CODEC_THREADS),
+     .preset = "1"},
+    {"media", "calls_per_codec_thread", INTEGER(settings.calls_per_codec_thread, 1, 1000),
+     .preset = "50"},
     {"media", "psap_srtp", WORD(media.psap_srtp, "as_caller, on, off"), .preset = "as_caller"},
 
     {"transfer", "e_stn_sr", LIST(number, transfer.e_stn_sr), .required = true},

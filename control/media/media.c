@@ -90,7 +90,8 @@ bool media_is_up(const struct media *media)
 
 struct media_usage media_usage(const struct media *media)
 {
-    struct media_usage usage = {.ports = ports_taken(media->ports), .overbooked = media->overbooked};
+    struct media_usage usage = {.ports = ports_taken(media->ports),
+                                .overbooked = media->overbooked};
 
     for (unsigned i = 0; i < media->config->settings.codec_threads; i++)
         usage.transcoded += media->codec_loads[i];

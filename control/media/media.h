@@ -31,8 +31,8 @@ struct media_need {
 };
 
 struct media_usage {
-    uint32_t streams; /* open, or closed but not yet acknowledged */
-    uint32_t ports;   /* pairs in use; resting ones do not count */
+    uint32_t streams;    /* open, or closed but not yet acknowledged */
+    uint32_t ports;      /* pairs in use; resting ones do not count */
     uint32_t transcoded; /* streams with room on a codec thread */
     uint32_t overbooked; /* streams that need it and have none */
 };
@@ -94,7 +94,8 @@ bool media_stream_reaches(const struct media_stream *stream, enum kedge_leg_id l
  */
 struct kedge_command *media_stream_state(struct media_stream *stream);
 
-/* Takes room on a codec thread if there is any, or gives it back. It is part of the wanted state. */
+/* Takes room on a codec thread if there is any, or gives it back. It is part of the wanted state.
+ */
 void media_stream_need_transcoder(struct media_stream *stream, bool is_needed);
 
 /* Whether the stream needs that room and has none. */

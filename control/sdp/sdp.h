@@ -63,12 +63,12 @@ struct sdp_section {
     struct kedge_endpoint rtp; /* the port is 0 if it is disabled; a host name has no family */
     struct kedge_endpoint rtcp;
     enum sdp_direction direction; /* the address 0.0.0.0 does not receive (RFC 3264 8.4) */
-    bool is_secure; /* SRTP, with an a=crypto that we can use */
+    bool is_secure;               /* SRTP, with an a=crypto that we can use */
     bool rtcp_mux;
     bool rtcp_off;
     bool has_qos;          /* preconditions (RFC 3312) */
     struct span local_qos; /* the author's current status; empty unless they are segmented */
-    uint16_t packet_ms; /* by ptime and maxptime; 0 for the usual 20 */
+    uint16_t packet_ms;    /* by ptime and maxptime; 0 for the usual 20 */
     unsigned format_count; /* 0 unless it is enabled, and plain RTP or `is_secure` */
     struct sdp_format formats[SDP_MAX_FORMATS];
 };

@@ -113,7 +113,8 @@ static void put_map(struct text *out, const struct sdp_choice *choice)
 {
     const struct sdp_format *format = choice->format;
 
-    if (format->name.size == 0 || (choice->type == format->type && !format->inherited && !choice->is_added))
+    if (format->name.size == 0 ||
+        (choice->type == format->type && !format->inherited && !choice->is_added))
         return;
     text_printf(out, "a=rtpmap:%u %.*s/%u", choice->type, SPAN_ARGS(format->name),
                 format->clock_rate);

@@ -29,7 +29,8 @@ static const struct sdp_format *find_offered(const struct answering *answering,
     if (offer->kind != SDP_AUDIO)
         return format;
     found = sdp_find_type(offer, format->type);
-    if (!found || (codec_coding(found).codec != KEDGE_CODEC_OPAQUE && codec_coding(format).codec != KEDGE_CODEC_OPAQUE))
+    if (!found || (codec_coding(found).codec != KEDGE_CODEC_OPAQUE &&
+                   codec_coding(format).codec != KEDGE_CODEC_OPAQUE))
         return NULL;
     return span_equal(found->name, format->name) ? found : NULL;
 }
@@ -67,7 +68,9 @@ static bool choose_formats(const struct answering *answering, const struct sdp_s
 
         /* Events keep the clock rate that was offered, whichever the source has. */
         bool is_own = !relays || offered->clock_rate != format->clock_rate;
-        struct sdp_choice choice = {.format = is_own ? offered : format, .type = offered->type, .is_added = is_own && relays};
+        struct sdp_choice choice = {.format = is_own ? offered : format,
+                                    .type = offered->type,
+                                    .is_added = is_own && relays};
         /* RFC 4867 8.3.1: an answer repeats the modes of the offer, or else may limit them. */
         if (codec_mode_set(choice.format).size == 0)
             choice.mode_set = codec_mode_set(codec_mode_set(offered).size > 0 ? offered : limit);

@@ -3,7 +3,10 @@
 #include "sdp/codec.h"
 #include "session/route.h"
 
-#define TEXT(string) {string, sizeof(string) - 1}
+#define TEXT(string)               \
+    {                              \
+        string, sizeof(string) - 1 \
+    }
 #define FORMAT(number, codec, rate) \
     .name = TEXT(codec), .clock_rate = (rate), .channels = 1, .type = (number)
 
@@ -34,7 +37,8 @@ static const struct sdp_choice *cheapest_source(const struct bridging *bridging,
         enum kedge_treatment needed = kedge_treatment(own, coding);
 
         if (!route_is_possible(bridging->session, own, coding) ||
-            (needed == KEDGE_TRANSCODE && !bridging->may_transcode) || (best && needed >= *treatment))
+            (needed == KEDGE_TRANSCODE && !bridging->may_transcode) ||
+            (best && needed >= *treatment))
             continue;
         best = &plan->choices[i];
         *treatment = needed;
@@ -221,9 +225,9 @@ static void answer_events(const struct view *from, const struct sdp_section *off
         if (codec_is_event(plan->choices[i].format))
             return;
     }
-    if (offered && ((theirs && view_agrees(from, theirs)) ||
-                    (speech == route_main_speech(from) &&
-                     kedge_codec_is_g711(codec_coding(speech).codec))))
+    if (offered &&
+        ((theirs && view_agrees(from, theirs)) ||
+         (speech == route_main_speech(from) && kedge_codec_is_g711(codec_coding(speech).codec))))
         add(plan, offered, (struct span){0}, false);
 }
 

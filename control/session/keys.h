@@ -12,5 +12,6 @@ void keys_offer(const struct session *session, enum kedge_leg_id leg, bool relay
 void keys_answer(const struct side *side, unsigned track, const struct sdp_section *offer,
                  struct sdp_plan *plan);
 
-/* Gives the agreed keys, or zeros for plain RTP. False if the peer wants SRTP and none are agreed. */
+/* Gives the agreed keys, or zeros for plain RTP. False if the peer wants SRTP and none are agreed.
+ */
 bool keys_agreed(const struct view *view, struct kedge_keys *keys);

@@ -141,7 +141,7 @@ static bool is_stale(const struct view *own, bool was_offered, const struct view
         (other->peer.direction & allowed & ~own->ours.direction))
         return true;
     return !own->is_anchored && (own->ours.rtp.port != other->peer.rtp.port ||
-           !span_equal(own->ours.connection, other->peer.connection));
+                                 !span_equal(own->ours.connection, other->peer.connection));
 }
 
 bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum kedge_leg_id other)
@@ -156,8 +156,9 @@ bool session_is_stale(const struct session *session, enum kedge_leg_id leg, enum
         side_view(&session->sides[other], track, &others);
         if (is_stale(&own, session->sides[leg].ours.is_offer, &others))
             return true;
-        if (own.is_anchored && (!streams_reach(session, track, leg, &own.peer.rtp.ip) ||
-            route_needs_offer(session, &own, &others, streams_must_relay(session, track, leg))))
+        if (own.is_anchored &&
+            (!streams_reach(session, track, leg, &own.peer.rtp.ip) ||
+             route_needs_offer(session, &own, &others, streams_must_relay(session, track, leg))))
             return true;
     }
     return false;

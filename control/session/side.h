@@ -10,7 +10,7 @@
 struct view {
     bool is_live; /* both parties have it enabled; if not, nothing else is set */
     bool is_anchored;
-    bool has_peer; /* false while only our offer exists, which then stands in for the answer */
+    bool has_peer;  /* false while only our offer exists, which then stands in for the answer */
     bool is_agreed; /* an offer has had its answer */
     bool is_our_answer;
     struct sdp_section peer;

@@ -142,8 +142,8 @@ static void store_format(struct kedge_leg *leg, const struct kedge_format *entry
     }
 }
 
-static void add_format(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[],
-                       const struct sdp_format *format)
+static void add_format(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id,
+                       const struct view views[], const struct sdp_format *format)
 {
     struct kedge_format entry = {
         .clock_rate = format->clock_rate,
@@ -160,7 +160,8 @@ static void add_format(const struct session *session, struct kedge_leg *leg, enu
             return;
     }
     for (unsigned way = 0; way < (id == KEDGE_LEG_REMOTE ? KEDGE_ACCESS_LEGS : 1); way++) {
-        struct route route = route_find(session, &views[id], format, &views[id == KEDGE_LEG_REMOTE ? way : KEDGE_LEG_REMOTE]);
+        struct route route = route_find(session, &views[id], format,
+                                        &views[id == KEDGE_LEG_REMOTE ? way : KEDGE_LEG_REMOTE]);
 
         entry.out_type[way] = route.format ? route.format->type : KEDGE_TYPE_NONE;
         entry.out_coding[way] = route.coding;
@@ -172,7 +173,8 @@ static void add_format(const struct session *session, struct kedge_leg *leg, enu
 }
 
 /* A peer should send under our numbers (RFC 3264 5.1), but some use their own. */
-static void list_formats(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id, const struct view views[])
+static void list_formats(const struct session *session, struct kedge_leg *leg, enum kedge_leg_id id,
+                         const struct view views[])
 {
     const struct view *view = &views[id];
 
@@ -186,8 +188,8 @@ static void list_formats(const struct session *session, struct kedge_leg *leg, e
     }
 }
 
-static void describe_leg(const struct session *session, struct media_stream *stream, enum kedge_leg_id id,
-                         const struct view views[])
+static void describe_leg(const struct session *session, struct media_stream *stream,
+                         enum kedge_leg_id id, const struct view views[])
 {
     struct kedge_leg *leg = &media_stream_state(stream)->legs[id];
     const struct sdp_section *peer = &views[id].peer;
@@ -195,7 +197,8 @@ static void describe_leg(const struct session *session, struct media_stream *str
     leg->flags = 0;
     leg->format_count = 0;
     leg->keys = (struct kedge_keys){0};
-    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer || !keys_agreed(&views[id], &leg->keys))
+    if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer ||
+        !keys_agreed(&views[id], &leg->keys))
         return;
 
     bool is_unspecified = names_nobody(&peer->rtp.ip);
@@ -236,8 +239,10 @@ static void update_stream(struct session *session, unsigned track)
         side_view(&session->sides[id], track, &views[id]);
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         describe_leg(session, stream, id, views);
-    media_stream_need_transcoder(stream, route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_0], &views[KEDGE_LEG_REMOTE]) ||
-       route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_1], &views[KEDGE_LEG_REMOTE]));
+    media_stream_need_transcoder(
+        stream,
+        route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_0], &views[KEDGE_LEG_REMOTE]) ||
+            route_needs_transcoder(session, &views[KEDGE_LEG_ACCESS_1], &views[KEDGE_LEG_REMOTE]));
     state->preferred = session->preferred;
     state->silence_ms = session->config->timeout_ms;
     media_stream_commit(stream);

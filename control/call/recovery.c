@@ -175,6 +175,7 @@ static void write_call(struct call *call)
         store_put(call->anchor->store, call->id, bytes);
         call->stored_hash = hash;
     }
+    record_wipe(record);
 }
 
 void recovery_save(struct call *call)

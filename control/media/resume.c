@@ -23,6 +23,7 @@ int media_stream_adopt(struct media_worker *worker, uint32_t number)
         return -ENOMEM;
     stream->state = worker->ledger.entries[number];
     media_stream_attach(stream, worker, number);
+    media_stream_adopt_transcoder(stream);
     stream->born--; /* the command in force is this stream's own */
     stream->listener = &orphan;
     stream->owner = stream;

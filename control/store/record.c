@@ -57,6 +57,12 @@ struct span record_finish(struct record *record)
     return (struct span){record->buffer.data, record->buffer.size};
 }
 
+void record_wipe(struct record *record)
+{
+    if (record->buffer.data)
+        explicit_bzero(record->buffer.data, record->buffer.size);
+}
+
 void record_free(struct record *record)
 {
     msgpack_unpacked_destroy(&record->unpacked);

@@ -35,6 +35,9 @@ void record_begin_reading(struct record *record, struct span bytes);
 /* What was written. It lasts until the next use. */
 struct span record_finish(struct record *record);
 
+/* Wipes what was written, which may hold keys. */
+void record_wipe(struct record *record);
+
 void record_free(struct record *record);
 
 /*

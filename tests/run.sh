@@ -6,7 +6,7 @@ usage() {
     cat <<END
 usage: $0 [--sanitize] [SUITE [PYTEST OPTION...]]
 
-  SUITE        unit, sipp, or one file of tests/sipp; the default is unit and sipp
+  SUITE        unit, sipp, soak, or one file of tests/sipp; the default is unit and sipp
   --sanitize   build and run under ASan and UBSan
   KEDGE_BUILD  the build folder; the default is build, or build-sanitize
 END
@@ -25,7 +25,7 @@ folder=$(realpath --canonicalize-missing "${KEDGE_BUILD:-$top/$folder}")
 suite=${1:-all}
 scenarios=$top/tests/sipp
 case $suite in
-all | unit | sipp) ;;
+all | unit | sipp | soak) ;;
 -h | --help)
     usage
     exit 0
@@ -51,7 +51,10 @@ build "$folder" "${options[@]}"
 if [[ $suite == all || $suite == unit ]]; then
     UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 meson test -C "$folder" --print-errorlogs
 fi
-if [[ $suite != unit ]]; then
+if [[ $suite == soak ]]; then
+    lab_python -m pytest "$scenarios/test_soak.py" --kedge="$folder/kedge" --full-soak \
+        --capture=no "${@:2}"
+elif [[ $suite != unit ]]; then
     # A scenario spends about half of its time waiting, so two run on each core.
     lab_python -m pytest "$scenarios" --kedge="$folder/kedge" --numprocesses=$((2 * $(nproc))) \
         "${@:2}"

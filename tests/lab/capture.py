@@ -4,7 +4,7 @@ import struct
 
 from . import sip
 from .network import MEDIA_NET, SIP_PORT
-from .packet import TCP, UDP, Packet
+from .packet import ARP, TCP, UDP, Packet
 
 _ETH_P_ALL, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SOL_PACKET, _PACKET_STATISTICS = 3, 33, 35, 263, 6
 
@@ -60,6 +60,10 @@ class Capture:
         """The UDP packets between media addresses, from and to the given (ip, port)."""
         return [packet for packet in self.packets if _is_media(packet)
                 and source in (None, packet.source) and destination in (None, packet.destination)]
+
+    def stop(self):
+        """For more traffic than is worth keeping: loopback has no ARP, so nothing comes."""
+        self._socket.bind(("lo", ARP))
 
     def missed(self):
         """How many frames the kernel had no room for since the last call."""

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import signal
+from datetime import datetime
 from pathlib import Path
 
 from .network import GATEWAY, KEDGE_MEDIA, KEDGE_SIP, SIP_NET, host_port, spawn
@@ -31,6 +32,8 @@ class Kedge:
         self._lab, self._program = lab, program
         self._process, self._children = None, {}
         self._names = CHILDREN
+        self.state = lab.folder / "state"
+        self.mounts = []  # The arguments of each mount that Kedge alone is to see.
         self.etc = {}  # The files of /etc that Kedge sees in place of the machine's, by name.
         self._log = lab.folder / "kedge.log"
         self._log.touch()
@@ -41,9 +44,8 @@ class Kedge:
 
         `port` stands for [port media]. A value of None leaves its key out.
         """
-        state = self._lab.folder / "state"
-        state.mkdir(exist_ok=True)
-        merged = {"daemon": {"state_dir": state}, **_DEFAULTS}
+        self.state.mkdir(exist_ok=True)
+        merged = {"daemon": {"state_dir": self.state}, **_DEFAULTS}
         for name, keys in sections.items():
             name = "port media" if name == "port" else name
             merged[name] = {**merged.get(name, {}), **keys}
@@ -56,12 +58,13 @@ class Kedge:
     def _spawn(self, arguments, output):
         environment = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1"}
         command = [self._program, *arguments]
+        mounts = list(self.mounts)
         for name, text in self.etc.items():
-            path = self._lab.folder / name
-            path.write_text(text)
-            command = ["unshare", "--mount", "sh", "-c",
-                       f'mount --bind {shlex.quote(str(path))} /etc/{name} && exec "$@"', "sh",
-                       *command]
+            (self._lab.folder / name).write_text(text)
+            mounts.append(["--bind", self._lab.folder / name, f"/etc/{name}"])
+        if mounts:
+            script = "".join(f"mount {shlex.join(map(str, mount))} && " for mount in mounts)
+            command = ["unshare", "--mount", "sh", "-c", script + 'exec "$@"', "sh", *command]
         with self._lab.network.kedge_side():
             return spawn(command, output, env=environment)
 
@@ -78,18 +81,33 @@ class Kedge:
         assert not _SANITIZER_REPORT.search(output.read_text()), output.read_text()
         return process.wait(), output.read_text()
 
-    def start(self):
-        """Starts kedge on the config as it stands, and waits until it can anchor calls."""
-        self._process = self._spawn(["--config", self.config], self._log)
-        self._await_ready()
+    def launch(self, output=None):
+        self._process = self._spawn(["--config", self.config], output or self._log)
 
-    def _await_ready(self):
+    def start(self, output=None):
+        """Starts kedge on the config as it stands, and waits until it can anchor calls."""
+        self.launch(output)
+        self.await_ready()
+
+    def await_ready(self):
         self._lab.await_options(KEDGE_SIP, "OPTIONS gets no 200")
         self._children = self.children()
         assert set(self._children) == self._names
 
     def log(self):
         return self._log.read_text(errors="replace")
+
+    def await_log(self, text):
+        self._lab.wait(lambda: text in self.log(), f"Kedge does not log {text!r}")
+
+    def media_starts(self):
+        """When each media process was started, on the capture's clock."""
+        return [datetime.fromisoformat(time).timestamp() for time
+                in re.findall(r"^(\S+) .* started kedge-media", self.log(), re.MULTILINE)]
+
+    @property
+    def pids(self):
+        return {"kedge": self._process.pid, **self._children}
 
     def _reports(self):
         # Both lines are awaited, so that a late one is never taken for the next signal's.
@@ -142,14 +160,47 @@ class Kedge:
         yield
         send(signal.SIGCONT)
 
-    def kill_child(self, name):
-        """Kills a child, and waits until a new one serves. The other must stay as it is."""
+    def kill(self, *names):
+        """Sends SIGKILL to these children, or to "kedge", and waits until they are gone."""
+        if "kedge" in names:
+            self.stop(signal.SIGKILL)
+            return
+        pids = [self._children[name] for name in names]
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        self._lab.wait(lambda: not any(map(_alive, pids)), "a child outlives SIGKILL")
+
+    def await_new(self, *names):
+        """Waits until these children have been replaced, and serve. Any other must stay."""
         before = self._children
-        os.kill(before[name], signal.SIGKILL)
-        self._lab.wait(lambda: self.children().get(name) not in (None, before[name]),
-                       f"{name} is not restarted")
-        self._await_ready()
-        assert self._children == {**before, name: self._children[name]}
+        self._lab.wait(lambda: all(self.children().get(name) not in (None, before[name])
+                                   for name in names), f"{names} is not restarted")
+        self.await_ready()
+        assert self._children == {**before, **{name: self._children[name] for name in names}}
+
+    @contextlib.contextmanager
+    def down(self, *names):
+        """Kills children, or "kedge" itself. They come back only after the steps of this block."""
+        @self._lab.then(f"{' and '.join(names)} is killed")
+        def _():
+            # What was sent before the kill is not lost with the socket.
+            self._lab.await_options(KEDGE_SIP, "OPTIONS gets no 200")
+            self._process.send_signal(signal.SIGSTOP)
+            self.kill(*names)
+        yield
+
+        @self._lab.then("it comes back")
+        def _():
+            if "kedge" in names:
+                self.start()
+            else:
+                self._process.send_signal(signal.SIGCONT)
+                self.await_new(*names)
+
+    def crash(self, *names):
+        """Step: as down(), with nothing in between."""
+        with self.down(*names):
+            pass
 
     def start_without_media(self):
         """Starts a copy of Kedge, and takes its kedge-media away for good."""

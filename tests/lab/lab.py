@@ -11,7 +11,7 @@ from .network import (KEDGE_MEDIA, KEDGE_MEDIA6, KEDGE_SIP, MEDIA_NET, SIP_NET, 
                       Network, bound_socket, mac_address)
 from .packet import IPV4, ethernet, write_pcap
 from .party import Party
-from .sip import options_request
+from .sip import Message, options_request
 
 IMEI = "urn:gsma:imei:00440112-345678-0"
 PATIENCE_S = 20  # Only a test that fails ever waits this long.
@@ -32,6 +32,7 @@ class Lab:
         self.folder, self.parties = Path(folder), []
         self._steps, self._sockets, self._on_stage, self._probes = [], {}, [], 0
         self._messages_settled = 0
+        self.background = []  # Functions that run at each turn of any wait.
         self.other_media = set()  # The addresses in the SDP of programs that are no Party.
         self._cleanup = contextlib.ExitStack()
         self.network = self.own(Network())
@@ -90,13 +91,16 @@ class Lab:
         """Sends an OPTIONS, and returns its status, or None if none comes soon."""
         self._probes += 1
         call_id = f"probe-{self._probes}"
-        self.udp((self.probe_ip, SIP_PORT)).sendto(options_request(self.probe_ip, ip, call_id),
-                                                   (ip, SIP_PORT))
-        # Only an answer to this very probe counts: an earlier one may be from a dead process.
-        return self.poll(lambda: next((
-            message.status for message in self.capture.messages
-            if message.status and message.header("Call-ID") == call_id), None),
-            min(0.02 * self._probes, 1))
+        sock = self.udp((self.probe_ip, SIP_PORT))
+        sock.sendto(options_request(self.probe_ip, ip, call_id), (ip, SIP_PORT))
+
+        def status():
+            # Only an answer to this very probe counts: an earlier one may be from a dead process.
+            with contextlib.suppress(BlockingIOError):
+                while (response := Message(sock.recv(65536))).header("Call-ID") != call_id:
+                    pass
+                return response.status
+        return self.poll(status, min(0.02 * self._probes, 1))
 
     def await_options(self, ip, complaint):
         self.wait(lambda: self.options(ip) == 200, complaint, _START_POLL_S)
@@ -182,6 +186,8 @@ class Lab:
         deadline = time.monotonic() + seconds
         while True:
             late = time.monotonic() > deadline
+            for action in self.background:
+                action()
             self.capture.read()
             result = condition()
             if result or late:

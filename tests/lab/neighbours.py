@@ -2,7 +2,7 @@
 import subprocess
 from pathlib import Path
 
-from .network import SIP_NET, spawn
+from .network import KEDGE_SIP, SIP_NET, spawn
 from .packet import write_pcap
 
 CSCF_HOST, P_CSCF_HOST, DNS_HOST = 5, 6, 53
@@ -39,11 +39,17 @@ def _kamailio(lab, host, config, *options):
     return ip
 
 
-def kamailio(lab, tls_dir=None):
+def kamailio(lab, tls_dir=None, transport=None):
     """Runs deploy/kamailio.cfg, whose defaults are the lab's addresses. Returns its address."""
-    tls = ["-A", "WITH_TLS", "-A", f'TLS_AGENT="{tls_dir}/agent.pem"',
-           "-A", f'TLS_CAFILE="{tls_dir}/cafile.pem"'] if tls_dir else []
-    return _kamailio(lab, CSCF_HOST, _HERE.parents[1] / "deploy" / "kamailio.cfg", *tls)
+    values = []
+    if tls_dir:
+        values = ["WITH_TLS", f'TLS_AGENT="{tls_dir}/agent.pem"',
+                  f'TLS_CAFILE="{tls_dir}/cafile.pem"']
+    elif transport:
+        values = [f'KEDGE="sip:{KEDGE_SIP};transport={transport}"',
+                  f'SELF="sip:{SIP_NET}{CSCF_HOST};transport={transport}"']
+    return _kamailio(lab, CSCF_HOST, _HERE.parents[1] / "deploy" / "kamailio.cfg",
+                     *(word for value in values for word in ("-A", value)))
 
 
 def p_cscf(lab):

@@ -1,10 +1,12 @@
 """One m-line of one party: the RTP it sends, and the proof that what it heard was right."""
+import contextlib
 import zlib
 from collections import namedtuple
 
 from . import rtp
 
 EF = 46
+MAX_DROPOUT = 3000  # RFC 3550 A.1: a receiver takes a longer jump for a new stream.
 # How far a spliced timestamp may be from the capture's clock. The worker can lose its core
 # between reading the time and reading a packet.
 SPLICE_SLACK_S = 0.2
@@ -81,6 +83,41 @@ class Stream:
             for stream in streams:
                 stream._await([said for said, _ in packets])
 
+    @contextlib.contextmanager
+    def talking(self, listener, may_lose=False):
+        """Talks, under an SSRC of its own, for as long as the steps of this block take.
+
+        The listener must get every packet. With `may_lose` it must only hear again in the end.
+        """
+        stream, ssrc, saids = listener.streams[self.kind], self.ssrc + 1, []
+        self.ssrc += 2
+
+        def talk():
+            number = len(saids)
+            said = Said(self, (self, ssrc), number, number * self.clock_rate // 50,
+                        f"{self} talks as {ssrc}, frame {number} ".encode().ljust(160, b"\xd5"))
+            saids.append(said)
+            data = rtp.build(self.payload_type, number, said.timestamp, ssrc, said.payload)
+            # Packets pile up in the socket while no one answers ARP.
+            with contextlib.suppress(BlockingIOError):
+                self._lab.udp(self.address).sendto(data, self.peer)
+
+        def hears(these):
+            return {got.payload for got in stream.heard()} & {said.payload for said in these}
+
+        self._lab.then(f"{self} starts to talk")(lambda: self._lab.background.append(talk))
+        self._lab.until(f"{stream} hears it", lambda: hears(saids))
+        yield
+
+        @self._lab.then(f"{stream} still hears {self}")
+        def _():
+            count = len(saids)
+            self._lab.wait(lambda: hears(saids[count:]), "the voice does not come back")
+            self._lab.background.remove(talk)
+            self._lab.wait(lambda: hears(saids[-1:]), "the last packet is lost")
+            heard = hears(saids)
+            stream._await([said for said in saids if said.payload in heard or not may_lose])
+
     def send(self, *datagrams, counted, rtcp=False, source=None):
         """Step: sends any bytes to the peer's port, and waits until a counter has taken them."""
         @self._lab.then(f"{self} sends what counts as {counted}")
@@ -123,13 +160,17 @@ class Stream:
         for got in heard:
             assert got.packet.dscp == EF or self.kind != "audio", f"{self} got audio not marked EF"
             assert got.payload_type in self.codecs, f"{self} got a payload type it did not list"
+        starts = self._lab.kedge.media_starts()
         for before, after in zip(pairs, pairs[1:]):
-            self._verify_step(*before, *after)
+            self._verify_step(*before, *after, starts)
 
-    def _verify_step(self, last_said, last, said, got):
+    def _verify_step(self, last_said, last, said, got, starts):
         where = f"{self}, at {got.payload.rstrip(bytes([0xd5]))}"
         numbers = (got.sequence - last.sequence) % 2**16
         ticks = (got.timestamp - last.timestamp) % 2**32
+        if any(last.packet.time < start < got.packet.time for start in starts):
+            assert 0 < numbers < MAX_DROPOUT and 0 < ticks < 2**31, f"a restart goes back, {where}"
+            return
         if said.source == last_said.source:
             assert numbers == (said.sequence - last_said.sequence) % 2**16, f"sequence of {where}"
             assert ticks == (said.timestamp - last_said.timestamp) % 2**32, f"timestamp of {where}"

@@ -3,8 +3,9 @@ import signal
 
 import pytest
 
-from lab.flows import connect, hang_up, transfer
+from lab.flows import connect, dial, hang_up, ring, transfer
 from lab.kedge import CHILDREN
+from lab.lab import imei
 
 
 @pytest.mark.parametrize("child", sorted(CHILDREN))
@@ -12,7 +13,7 @@ def test_a_killed_child_is_restarted_and_serves(lab, child):
     lab.start()
     phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
 
-    lab.kedge.kill_child(child)
+    lab.kedge.crash(child)
     connect(phone, psap)
     transfer(msc, psap)
     msc.say(psap)
@@ -21,16 +22,21 @@ def test_a_killed_child_is_restarted_and_serves(lab, child):
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=lambda how: how.name)
-def test_a_signal_hangs_up_each_call_and_stops_all_three(lab, how):
+def test_a_signal_stops_all_three_and_clears_only_the_call_that_rings(lab, how):
     lab.start()
     phone, psap = lab.phone(), lab.psap()
+    waiting, ringing = lab.phone(instance=imei(2)), lab.psap()
     connect(phone, psap)
+    dial(waiting, ringing)
+    ring(waiting, ringing)
 
     @lab.then("kedge is stopped")
     def _():
         assert lab.kedge.stop(how) == 0
-    phone.expect("BYE")
-    psap.expect("BYE")
+    waiting.expect(503)
+    ringing.expect("CANCEL")
+    lab.then("kedge is started")(lab.kedge.start)
+    hang_up(phone, psap)
     lab.play()
 
 

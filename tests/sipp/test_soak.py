@@ -1,0 +1,133 @@
+"""Many calls, with kills at random moments. `tests/run.sh soak` runs it at its full size."""
+import asyncio
+import os
+import random
+import statistics
+import time
+from collections import namedtuple
+
+from lab.crowd import Crowd, Lost
+
+Size = namedtuple("Size", "calls held kills at_once t1_ms")
+SHORT, FULL = Size(1000, 100, 4, 20, 100), Size(100_000, 10_000, 100, 100, 500)
+VICTIMS = [("kedge-control",), ("kedge-media",), ("kedge-control", "kedge-media"), ("kedge",)]
+# Tables that have grown stay grown. A leak of 16 bytes a call is more than this, at the full size.
+HEAP_SLACK = 1 << 20
+
+
+class Soak:
+    def __init__(self, lab, size, seed):
+        self.lab, self.size, self.random = lab, size, random.Random(seed)
+        self.crowd, self.started, self.lost, self.outages = Crowd(lab), 0, [], {}
+
+    async def live(self, number, leg):
+        """The rest of an answered call's life."""
+        crowd, fate = self.crowd, self.random.random()
+        try:
+            await crowd.speak(leg)
+            if fate < 0.7:
+                old, leg = leg, await crowd.transfer(leg)
+                await crowd.speak(leg)
+            if fate < 0.15:
+                await crowd.take_back(old, leg)
+                leg = old
+                await crowd.speak(leg)
+            elif fate < 0.7:
+                await crowd.hang_up(old)
+            await crowd.hang_up(leg)
+        except Lost as loss:
+            self.lost.append(f"call {number}: {loss}")
+
+    async def side_by_side(self, work):
+        await asyncio.gather(*(work() for _ in range(self.size.at_once)))
+
+    async def churn(self, count):
+        goal = self.started + count
+
+        async def work():
+            while self.started < goal:
+                self.started = number = self.started + 1
+                if self.random.random() < 0.2:
+                    await self.crowd.call_and_cancel(number)
+                elif leg := await self.crowd.call(number):
+                    await self.live(number, leg)
+        await self.side_by_side(work)
+
+    async def hold(self):
+        held = []
+
+        async def work():
+            while len(held) < self.size.held:
+                self.started += 1
+                held.extend(filter(None, [await self.crowd.call(self.started)]))
+        await self.side_by_side(work)
+        return held
+
+    async def release(self, held):
+        async def work():
+            while held:
+                leg = held.pop()
+                await self.live(leg.number, leg)
+        await self.side_by_side(work)
+
+    async def kill(self, marks, witness):
+        """Kills when so many calls have begun, and times how long a held call is without each."""
+        kedge = self.lab.kedge
+        for index, mark in enumerate(marks):
+            while self.started < mark:
+                await asyncio.sleep(0.001)
+            names, began = VICTIMS[index % len(VICTIMS)], time.monotonic()
+            kedge.kill(*names)
+            if names == ("kedge",):
+                kedge.launch()
+            await asyncio.gather(self.crowd.speak(witness, 0.01), self.crowd.ping(witness))
+            self.outages.setdefault(" and ".join(names), []).append(time.monotonic() - began)
+            kedge.await_ready()
+
+    def resources(self):
+        kedge = self.lab.kedge
+        descriptors = {name: len(os.listdir(f"/proc/{pid}/fd")) for name, pid in kedge.pids.items()}
+        return {**kedge.status(), "mbufs": kedge.counters()["mbufs"], "descriptors": descriptors}
+
+    async def come_to_rest(self, start):
+        """Transactions, and the memory that they hold, last for 64 T1 after their call."""
+        deadline = time.monotonic() + 3 * 64 * self.size.t1_ms / 1000 + 20
+        while True:
+            now = self.resources()
+            if now["heap"] < start["heap"] + HEAP_SLACK and {**now, "heap": start["heap"]} == start:
+                return now
+            assert time.monotonic() < deadline, f"it began with {start}, and is left with {now}"
+            await asyncio.sleep(0.5)
+
+    async def run(self):
+        size, start = self.size, self.resources()
+        print(f"\nat the start: {start}")
+        # A kill hides a leak, so a fifth of the calls come first, with none.
+        await self.churn(size.calls // 5)
+        assert not self.lost and not self.crowd.uncleared
+        print(f"after {self.started} calls and no kill: {await self.come_to_rest(start)}")
+
+        held, count = await self.hold(), size.calls - size.calls // 5
+        marks = sorted(self.random.sample(range(self.started, self.started + count), size.kills))
+        await asyncio.gather(self.churn(count), self.kill(marks, held[0]))
+        await self.release(held)
+        print(f"after {self.started} calls, {size.held} of them held through {size.kills} kills:",
+              dict(self.crowd.tally))
+        for names, times in self.outages.items():
+            print(f"{names} killed {len(times)} times: voice and SIP were back after "
+                  f"{statistics.median(times):.3f} s (median), {max(times):.3f} s (longest)")
+        assert not self.lost
+        assert self.crowd.tally["answered"] > size.calls / 2
+        print(f"at the end: {await self.come_to_rest(start)}")
+        assert not self.crowd.uncleared, "the PSAP was left in calls that have ended"
+
+
+def test_no_answered_call_is_lost_and_nothing_leaks(lab, pytestconfig):
+    size = FULL if pytestconfig.getoption("--full-soak") else SHORT
+    lab.capture.stop()
+    lab.start(sip={"t1_ms": size.t1_ms}, daemon={"log_level": "warning"},
+              media={"max_calls": size.held + 4 * size.at_once, "port_rest_ms": 1000})
+
+    async def soak():
+        await Soak(lab, size, int(os.environ.get("KEDGE_SEED", 1))).run()
+    asyncio.run(soak())

@@ -12,6 +12,9 @@ add_project_arguments(
                                '-Wmissing-prototypes', '-Wstrict-prototypes',
                                '-Wimplicit-fallthrough'),
     language: 'c')
+if get_option('fuzz')
+    add_project_arguments('-fsanitize=fuzzer-no-link', '-fno-sanitize-recover=all', language: 'c')
+endif
 
 # The linker keeps only the DPDK libraries that a program calls: for the control side, rte_ring.
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')

@@ -10,6 +10,7 @@ declare -A groups=(
     [demo]="python3 iproute2 util-linux sip-tester espeak-ng sox"
     [test]="libcriterion-dev python3-pytest python3-pytest-xdist openssl dnsmasq-base tshark
             kamailio kamailio-tls-modules baresip-core"
+    [fuzz]="clang libclang-rt-14-dev"
     [lint]="git clang-format clang-tidy shellcheck flake8 mypy"
     [bench]="python3 python3-matplotlib iproute2 util-linux ethtool nftables sip-tester
              rtpengine-daemon kamailio"

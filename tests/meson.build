@@ -2,3 +2,4 @@ criterion = dependency('criterion', include_type: 'system')
 
 subdir('unit/control')
 subdir('unit/dataplane')
+subdir('fuzz')

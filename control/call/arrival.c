@@ -229,10 +229,12 @@ static void send_success(struct arrival *arrival)
 
     text_free(&headers);
     arrival->fitting.is_committed = true;
-    if (error) {
-        leg->is_confirmed = false;
-        fail(arrival, 500, "Cannot Send The Answer");
-    }
+    if (!error)
+        return;
+    leg->is_confirmed = false;
+    leg_report(leg, SWAP_UNCONFIRMED); /* the caller has had no cause to leave the old leg */
+    if (leg->arrival)
+        fail(leg->arrival, 500, "Cannot Send The Answer");
 }
 
 static bool may_succeed(struct arrival *arrival)

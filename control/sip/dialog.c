@@ -35,13 +35,15 @@ static int on_leg_request(struct dialog *dialog, nta_leg_t *leg, nta_incoming_t 
 static char *join_names(const struct ends *ends)
 {
     su_home_t home[SCRATCH_HOME];
-    char *names = NULL;
 
     su_home_auto(home, sizeof(home));
     const char *local = sip_header_as_string(home, (const sip_header_t *)ends->local);
     const char *remote = sip_header_as_string(home, (const sip_header_t *)ends->remote);
-    if (!local || !remote || asprintf(&names, "%s\n%s\n%s", ends->call_id->i_id, local, remote) < 0)
-        names = NULL;
+    const char *joined =
+        local && remote ? su_strcat_all(home, ends->call_id->i_id, "\n", local, "\n", remote, NULL)
+                        : NULL;
+    char *names = joined ? strdup(joined) : NULL;
+
     su_home_deinit(home);
     return names;
 }

@@ -29,3 +29,17 @@ control_tests = executable('test-control',
 # Criterion overlooks a leak in a test's process unless the report ends in an abort.
 leaks_fail = {'ASAN_OPTIONS': 'abort_on_error=1'}
 test('control', control_tests, depends: [kedge, stand_in], env: leaks_fail, timeout: 300)
+
+b2bua_rig = files('call_rig.c', 'media_rig.c', 'scratch.c')
+store_tests = executable('test-store', b2bua_rig, 'test_store.c',
+    c_args: '-DKEDGE_SOURCE="@0@"'.format(meson.project_source_root()),
+    dependencies: [signalling, sqlite, criterion])
+test('store', store_tests, env: leaks_fail, timeout: 300)
+
+wrapped = []
+foreach name : ['malloc', 'calloc', 'realloc', 'strdup', 'strndup', 'free']
+    wrapped += '-Wl,--wrap=' + name
+endforeach
+allocation_tests = executable('test-allocation', b2bua_rig, 'test_allocation.c',
+    link_args: wrapped, dependencies: [signalling, criterion])
+test('allocation', allocation_tests, env: leaks_fail, timeout: 300)

@@ -1,0 +1,84 @@
+/*
+ * Frames from the network. The input is a list of steps. Each makes a sound frame of some kind,
+ * with its own payload or damage, and a burst ends where the step says so.
+ */
+#include "bed.h"
+
+#define MAX_STEPS 100
+
+enum kind {
+    SPEECH,
+    ANY_RTP,
+    ANY_RTCP,
+    NEIGHBOUR,
+    PING,
+    KINDS,
+};
+
+static void take_data(struct span *input, struct bytes *data, size_t from)
+{
+    struct span bytes = take_bytes(input, take_byte(input));
+
+    memcpy(data->at + from, bytes.at, bytes.size);
+    data->size = from + bytes.size;
+}
+
+static struct packet make_packet(struct span *input, struct party *party, enum kind kind)
+{
+    struct packet packet = party_next(party);
+
+    if (kind == NEIGHBOUR) {
+        struct packet message =
+            wire_neighbour(take_byte(input) & 1, &packet.from.ip, &packet.to.ip);
+
+        message.tag = packet.tag;
+        packet = message;
+    } else if (kind == PING) {
+        packet.protocol = packet.to.ip.family == AF_INET6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
+        take_data(input, &packet.data, 8);
+        wire_put(packet.data.at, 4, packet.protocol == IPPROTO_ICMP ? 8U << 24 : 128U << 24);
+    } else if (kind != SPEECH) {
+        take_data(input, &packet.data, kind == ANY_RTP ? 12 : 0);
+        packet.from.port += kind == ANY_RTCP;
+        packet.to.port += kind == ANY_RTCP;
+    }
+    take_damage(input, packet.data.at, packet.data.size);
+    return packet;
+}
+
+static void take_step(struct span *input)
+{
+    unsigned step = take_byte(input);
+    unsigned who = take_byte(input);
+    struct call *call = &bed_calls[who % BED_CALLS];
+    struct party *parties[] = {&call->phone, &call->psap, &call->msc};
+    struct packet packet = make_packet(input, parties[who / BED_CALLS % 3], (step & 7) % KINDS);
+
+    /* With no UDP checksum, damage to the frame reaches what lies behind that check. */
+    packet.checksum = step & 8 && packet.protocol == IPPROTO_UDP ? WIRE_SUM_PARTIAL : WIRE_SUM_FULL;
+
+    struct bytes frame = wire_encode(&packet);
+    if (step & 16) {
+        packet.checksum = packet.protocol == IPPROTO_UDP ? WIRE_SUM_NONE : WIRE_SUM_FULL;
+        frame = wire_encode(&packet);
+        take_damage(input, frame.at, frame.size);
+        frame.size -= take_byte(input) % frame.size;
+        if (step & 32 && frame.size >= WIRE_UDP)
+            wire_reseal(&frame);
+    }
+    rig_put_bytes(packet.device, &frame);
+    if (step & 64)
+        bed_drain();
+    if (step & 128)
+        rig.now += CLOCK_MS(20);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct span input = {(const char *)data, size};
+
+    for (unsigned i = 0; i < MAX_STEPS && input.size > 0; i++)
+        take_step(&input);
+    bed_drain();
+    return 0;
+}

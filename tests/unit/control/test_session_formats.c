@@ -47,9 +47,9 @@ Test(session_formats, a_static_type_that_becomes_dynamic_gets_an_rtpmap)
     cr_expect_eq(forwarded(0, PHONE, 97, PSAP), 8);
 }
 
-Test(session_formats, a_packing_that_the_answer_changes_is_left_to_the_peers)
+Test(session_formats, a_packing_that_we_cannot_undo_is_left_to_the_peers)
 {
-    place_call(PHONE_SDP ALIGNED(116), PSAP_SDP);
+    place_call(PHONE_SDP "a=fmtp:116 crc=1\n", PSAP_SDP);
     expect_media(PHONE, AUDIO(P, 116));
     cr_expect_eq(forwarded(0, PHONE, 116, PSAP), 116);
     cr_expect_eq(forwarded(0, PSAP, 116, PHONE), 116);

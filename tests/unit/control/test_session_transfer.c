@@ -88,10 +88,10 @@ Test(session_transfer, with_no_common_codec_the_psap_decides)
     cr_expect(session_is_stale(&session, PHONE, PSAP));
 }
 
-Test(session_transfer, another_packing_is_not_a_common_codec)
+Test(session_transfer, an_interleaved_packing_is_not_a_common_codec)
 {
     place_call(PHONE_SDP, PSAP_SDP);
-    cr_expect_eq(transfer(MSC_HEAD AUDIO(5000, 116) "a=fmtp:116 octet-align=1\n"), -ENOTSUP);
+    cr_expect_eq(transfer(MSC_HEAD AUDIO(5000, 116) "a=fmtp:116 interleaving=4\n"), -ENOTSUP);
 }
 
 Test(session_transfer, legs_of_two_families_are_bridged)

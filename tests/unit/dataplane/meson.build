@@ -7,15 +7,21 @@ ring_ports = declare_dependency(
 dataplane_tests = executable('test-dataplane',
     'party.c',
     'rig.c',
+    'test_amr.c',
     'test_commands.c',
+    'test_dtmf.c',
     'test_lanes.c',
     'test_link.c',
     'test_relay.c',
     'test_reports.c',
+    'test_secure.c',
     'test_splice.c',
+    'test_srtp_plugin.c',
     'test_swap.c',
+    'test_transcode.c',
     'test_workers.c',
+    'voice.c',
     'wire.c',
     link_args: '-Wl,--wrap=rte_flow_validate,--wrap=rte_flow_create,--wrap=rte_flow_flush',
-    dependencies: [ring_ports, criterion])
+    dependencies: [ring_ports, criterion, cc.find_library('m')])
 test('dataplane', dataplane_tests, env: leaks_fail, timeout: 300)

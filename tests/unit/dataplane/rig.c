@@ -19,6 +19,8 @@ static void make_settings(struct kedge_settings *settings, unsigned workers)
         .log_level = KEDGE_LOG_ERROR,
         .worker_count = workers,
         .streams_per_worker = RIG_STREAMS,
+        .codec_threads = 1,
+        .calls_per_codec_thread = 1,
         .cpus = {sched_getcpu(), sched_getcpu()},
         .first_port = 10000,
         .last_port = 19999,
@@ -181,7 +183,7 @@ static unsigned collect(unsigned device, struct rte_ring *ring)
 void rig_run(void)
 {
     for (unsigned work = 1; work > 0;) {
-        work = 0;
+        work = rig.codecs_stalled ? 0 : codec_thread_poll(rig.media.codec_threads, rig.now);
         for (unsigned i = 0; i < rig.seam->settings.worker_count; i++) {
             work += worker_poll(rig.media.workers[i], rig.now);
             event_count +=
@@ -190,6 +192,7 @@ void rig_run(void)
             work += collect(0, rig.from_port[0][i]) + collect(1, rig.from_port[1][i]);
         }
         work += worker_has_mail(rig.media.workers[0]);
+        work += !rig.codecs_stalled && !rte_ring_empty(rig.media.codec_threads->links[0].to_thread);
     }
 }
 
@@ -250,8 +253,7 @@ struct kedge_event rig_command(unsigned worker, const struct kedge_command *comm
 
 uint64_t rig_counter(enum kedge_counter counter)
 {
-    return kedge_counter_read(&rig.seam->channels[0].counters, counter) +
-           kedge_counter_read(&rig.seam->channels[1].counters, counter);
+    return kedge_seam_count(rig.seam, counter);
 }
 
 uint64_t rig_drops(void)

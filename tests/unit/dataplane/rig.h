@@ -25,10 +25,11 @@ struct rig {
     struct media media;
     struct rte_ring *to_port[2][2]; /* by device and queue */
     struct rte_ring *from_port[2][2];
-    uint64_t now;      /* the workers' clock */
-    unsigned queue;    /* of the first device, on which frames arrive */
-    uint64_t rx_flags; /* what the device says of each frame */
-    bool hosts_silent; /* questions for a neighbour are kept like other frames, not answered */
+    uint64_t now;        /* the workers' clock */
+    unsigned queue;      /* of the first device, on which frames arrive */
+    uint64_t rx_flags;   /* what the device says of each frame */
+    bool hosts_silent;   /* questions for a neighbour are kept like other frames, not answered */
+    bool codecs_stalled; /* the codec thread gets no turn */
     unsigned sent_count;
     struct packet sent[2048]; /* by the workers, and not yet taken */
 };
@@ -49,7 +50,8 @@ struct packet rig_datagram(const struct kedge_endpoint *from, unsigned address, 
 void rig_put_bytes(unsigned device, const struct bytes *frame);
 void rig_put(const struct packet *packet);
 
-/* Polls the workers until none has work, and moves what they sent to `rig.sent`. */
+/* Polls the workers and the codec thread until none has work, and moves what they sent to
+ * `rig.sent`. */
 void rig_run(void);
 
 /* Lets time pass, and runs the workers as it does. */
@@ -67,7 +69,7 @@ bool rig_event(enum kedge_event_type type, struct kedge_event *event);
 /* Has a worker apply a command, and returns its answer. */
 struct kedge_event rig_command(unsigned worker, const struct kedge_command *command);
 
-/* Over all workers. */
+/* Over all threads. */
 uint64_t rig_counter(enum kedge_counter counter);
 uint64_t rig_drops(void);
 

@@ -72,6 +72,7 @@ Test(dtmf, an_event_too_long_for_the_faster_clock_goes_on_in_a_new_segment)
     voices_init(WIDE, WIDE, PCMA);
     voices_commit();
     voice_put_event(&psap, 0, 1, false, 32000);
+    voices_run(NULL, 0, 205);
     voice_put_event(&psap, 0, 1, true, 33000);
     voices_run(NULL, 0, 1);
     cr_assert_eq(phone.event_count, 2);

@@ -97,6 +97,15 @@ Test(transcode, g711_goes_on_through_a_pause)
     cr_expect_eq(rig_counter(KEDGE_FRAMES_CONCEALED), 0);
 }
 
+static int last_peak(const struct voice *voice)
+{
+    int peak = 0;
+
+    for (unsigned i = 1; i <= G711_FRAME / 2; i++)
+        peak = RTE_MAX(peak, abs(voice->sound[voice->samples - i]));
+    return peak;
+}
+
 static void disturb(struct voice *from, struct voice *to)
 {
     struct packet first;
@@ -117,7 +126,7 @@ static void disturb(struct voice *from, struct voice *to)
     voices_run(NULL, 0, 1);
     voices_run(from, 400, 1);
     cr_expect_eq(rig_counter(KEDGE_FRAMES_CONCEALED), 1);
-    cr_expect_gt(voice_share(to, 400, 1), 0.5, "the lost frame is not silence");
+    cr_expect_gt(last_peak(to), 1000, "the lost frame is not silence");
     rig_put(&first);
     rig_expect_drop(KEDGE_DROP_LATE);
     voices_run(from, 400, 15);

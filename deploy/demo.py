@@ -1,48 +1,58 @@
 """The demo that deploy/demo.sh runs: one call, one transfer, and a verdict from the capture."""
 import argparse
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from lab import flows, rtp, speech
+from lab import codec, flows, rtp, speech
 from lab.lab import Lab
 from lab.packet import Packet
 from lab.party import Party
 
 CALLER = "There is a fire at twelve Harbour Street. Two people are still on the second floor."
 CALL_TAKER = "Emergency services. I can hear you. Stay on the line, help is on its way."
-# What Kedge may add to the senders' own longest gap. It leaves room for a busy machine.
+# These two leave room for a busy machine, on which the senders themselves stall.
 GAP_LIMIT_S = 0.3
+LEAST_RECOGNISED = 0.6
+
+Codec = codec.Amr | codec.G711
 
 
 class Call(NamedTuple):
     phone: Party
     psap: Party
     msc: Party
+    codecs: dict[Party, Codec]
+    said: dict[Party, bytes]  # the sound, before any codec
+
+    def decode(self, listener: Party, packets: list[Packet]) -> bytes:
+        return bytes(self.codecs[listener].decode([got.payload for got in rtp.parse_all(packets)]))
 
 
 class Measurement(NamedTuple):
-    sent: int
     received: int
-    lost: int
     ssrc_changes: int
     sequence_breaks: int
+    clock_faults: int  # timestamps that do not go forward
     longest_gap_s: float
-    senders_gap_s: float
+    recognised: tuple[float, float]  # of the words on the PS leg, and on the CS leg
 
     @property
     def clean(self) -> bool:
-        return (self.received == self.sent > 0
-                and self.lost == self.ssrc_changes == self.sequence_breaks == 0
-                and self.longest_gap_s - self.senders_gap_s < GAP_LIMIT_S)
+        return (self.ssrc_changes == self.sequence_breaks == self.clock_faults == 0
+                and self.longest_gap_s < GAP_LIMIT_S and min(self.recognised) >= LEAST_RECOGNISED)
 
 
-def place_call(lab: Lab, caller: str, call_taker: str) -> Call:
+def place_call(lab: Lab, caller: str, call_taker: str, on_ps: Codec = codec.AMR_WB,
+               on_cs: Codec = codec.AMR, at_psap: Codec = codec.PCMA) -> Call:
     """The caller's words start on the PS leg and, from their middle, go on over the CS leg."""
-    phone, psap, msc = call = Call(lab.phone(), lab.psap(), lab.msc())
-    words, replies = speech.synthesize(caller, "en+f3"), speech.synthesize(call_taker)
-    frames = {phone: words[:len(words) // 2], msc: words[len(words) // 2:], psap: replies}
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    words = speech.synthesize(caller, "en+f3")
+    middle = len(words) // 4 * 2
+    call = Call(phone, psap, msc, {phone: on_ps, psap: at_psap, msc: on_cs},
+                {phone: words[:middle], msc: words[middle:], psap: speech.synthesize(call_taker)})
+    frames = {codec.speaking(party, its): its.encode(call.said[party])
+              for party, its in call.codecs.items()}
 
     def speak(party: Party) -> None:
         party.play(speech.record(party.audio, frames[party], lab.folder / f"{party}-speech.pcap"))
@@ -65,41 +75,34 @@ def place_call(lab: Lab, caller: str, call_taker: str) -> Call:
     flows.released(phone)
     await_speech(msc)
     await_speech(psap)
-    # Packets still on their way get time to arrive; those that never do are for the verdict.
-    lab.then("the last packets arrive")(lambda: lab.poll(
-        lambda: len(psap.audio.heard()) >= len(words), 2))
+    lab.outlast(0.2)  # for what is still in the jitter buffers
     flows.hang_up(psap, msc)
     lab.play()
     return call
 
 
-def uplink(lab: Lab, call: Call) -> tuple[list[Packet], list[Packet]]:
-    """The RTP that the caller sent over either leg, and the RTP that reached the PSAP."""
-    legs = call.phone.audio.address, call.msc.audio.address
-    return ([packet for packet in lab.capture.media() if packet.source in legs],
-            [heard.packet for heard in call.psap.audio.heard()])
+def received(party: Party) -> list[Packet]:
+    return [heard.packet for heard in party.audio.heard()]
 
 
-def longest_gap(packets: list[Packet]) -> float:
-    return max((b.time - a.time for a, b in zip(packets, packets[1:])), default=0.0)
-
-
-def measure(sent: list[Packet], received: list[Packet]) -> Measurement:
-    heard = rtp.parse_all(received)
+def measure(call: Call, at_psap: list[Packet]) -> Measurement:
+    heard = rtp.parse_all(at_psap)
     steps = list(zip(heard, heard[1:]))
-    # Kedge numbers the packets itself, so only the payloads can show that none went missing.
-    missing = (Counter(said.payload for said in rtp.parse_all(sent))
-               - Counter(got.payload for got in heard))
+    # Kedge makes these packets itself, so only the sound can show that nothing went missing.
+    sound = call.decode(call.psap, at_psap)
     return Measurement(
-        sent=len(sent), received=len(received), lost=missing.total(),
+        received=len(heard),
         ssrc_changes=sum(a.ssrc != b.ssrc for a, b in steps),
         sequence_breaks=sum((b.sequence - a.sequence) % 2**16 != 1 for a, b in steps),
-        longest_gap_s=longest_gap(received), senders_gap_s=longest_gap(sent))
+        clock_faults=sum(not 0 < (b.timestamp - a.timestamp) % 2**32 < 2**31 for a, b in steps),
+        longest_gap_s=max((b.packet.time - a.packet.time for a, b in steps), default=0.0),
+        recognised=(speech.recognised(call.said[call.phone], within=sound),
+                    speech.recognised(call.said[call.msc], within=sound)))
 
 
 def print_timeline(lab: Lab, call: Call) -> None:
     events = lab.timeline()
-    for party in call:
+    for party in call.codecs:
         for arrow, packets in (("==>", lab.capture.media(source=party.audio.address)),
                                ("<==", lab.capture.media(destination=party.audio.address))):
             for which, packet in zip(("first", "last"), packets[:1] + packets[-1:]):
@@ -112,16 +115,18 @@ def print_timeline(lab: Lab, call: Call) -> None:
         print(f"  {time - events[0][0]:7.3f} s  {text}")
 
 
-def report(measured: Measurement) -> int:
+def report(call: Call, measured: Measurement) -> int:
     """Prints the verdict, and returns it as an exit status."""
+    on_ps, at_psap, on_cs = (its.name for its in call.codecs.values())
     print(f"""
-What the PSAP received across the transfer:
-  packets          {measured.received} of {measured.sent} sent
-  packets lost     {measured.lost}
-  SSRC changes     {measured.ssrc_changes}
-  sequence breaks  {measured.sequence_breaks}
-  longest gap      {measured.longest_gap_s * 1000:.1f} ms \
-(the senders' own: {measured.senders_gap_s * 1000:.1f} ms; a packet is due every 20 ms)
+What the PSAP received, as {at_psap}, across the transfer from {on_ps} to {on_cs}:
+  packets           {measured.received}
+  SSRC changes      {measured.ssrc_changes}
+  sequence breaks   {measured.sequence_breaks}
+  clock faults      {measured.clock_faults}
+  longest gap       {measured.longest_gap_s * 1000:.1f} ms (a packet is due every 20 ms)
+  speech recognised {measured.recognised[0]:.0%} before the transfer, \
+{measured.recognised[1]:.0%} after it
 
 The transfer was {"clean" if measured.clean else "NOT clean"}.""")
     return 0 if measured.clean else 1
@@ -140,9 +145,9 @@ def main() -> int:
             call = place_call(lab, CALLER, CALL_TAKER)
             lab.verify()
             print_timeline(lab, call)
-            speech.write_wave(folder / "psap.wav", [got.payload for got in call.psap.audio.heard()])
+            speech.write_wave(folder / "psap.wav", call.decode(call.psap, received(call.psap)))
             print(f"\nIn {folder}: psap.wav (what the PSAP heard), capture.pcap and kedge.log.")
-            return report(measure(*uplink(lab, call)))
+            return report(call, measure(call, received(call.psap)))
     except (AssertionError, OSError) as error:
         print("The demo failed:", error, *getattr(error, "__notes__", ()),
               f"(see {folder / 'kedge.log'})", file=sys.stderr)

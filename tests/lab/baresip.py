@@ -8,7 +8,6 @@ import socket
 from .neighbours import Daemon
 from .network import GATEWAY, SIP_NET, host_port
 
-RATE, WINDOW = 8000, 160
 _WAVE_HEADER_BYTES = 44
 
 _CONFIG = """
@@ -23,6 +22,8 @@ ctrl_tcp_listen 127.0.0.1:{control}
 snd_path {folder}
 module_path /usr/lib/baresip/modules
 module g711.so
+module amr.so
+module srtp.so
 module ausine.so
 module aubridge.so
 module sndfile.so
@@ -48,9 +49,11 @@ class Baresip:
         self._account, self._control = self._folder / "accounts", ("127.0.0.1", control)
         self._name, self._socket, self._events = name, None, b""
 
-    def start(self, user, proxy):
+    def start(self, user, proxy, codec="PCMA", srtp=False):
         self._account.write_text(f"<sip:{user}@{self.ip}>;regint=0;answermode=auto;"
-                                 f'audio_codecs=PCMA;outbound="sip:{proxy}"\n')
+                                 f'audio_codecs={codec};outbound="sip:{proxy}"'
+                                 + ";mediaenc=srtp-mand" * srtp + "\n")
+        self._rate = int(f"{codec}/8000".split("/")[1])
         Daemon(self._lab, self._name, ["stdbuf", "-oL", "baresip", "-4", "-f", self._folder]
                ).await_log("baresip is ready")
         self._socket = self._lab.own(socket.create_connection(self._control))
@@ -74,9 +77,10 @@ class Baresip:
         data = b"".join(path.read_bytes()[_WAVE_HEADER_BYTES:]
                         for path in sorted(self._folder.glob("*-dec.wav")))
         samples = array.array("h", data[:len(data) // 2 * 2])
+        window = self._rate // 50
         return [next((speaker for speaker in speakers
-                      if _share(samples[end - WINDOW:end], speaker.hertz) > 0.8), None)
-                for end in range(WINDOW, len(samples) + 1, WINDOW)]
+                      if _share(samples[end - window:end], speaker.hertz, self._rate) > 0.8), None)
+                for end in range(window, len(samples) + 1, window)]
 
     def await_sound(self, speaker, windows):
         goal = self.recording(speaker).count(speaker) + windows
@@ -87,9 +91,9 @@ class Baresip:
         return self._name
 
 
-def _share(samples, hertz):
+def _share(samples, hertz, rate):
     """The share of the energy that lies at one frequency."""
     energy = sum(sample * sample for sample in samples)
-    line = sum(sample * cmath.rect(1, 2 * math.pi * hertz * index / RATE)
+    line = sum(sample * cmath.rect(1, 2 * math.pi * hertz * index / rate)
                for index, sample in enumerate(samples))
     return 2 * abs(line) ** 2 / (len(samples) * energy) if energy else 0

@@ -2,6 +2,7 @@
 import struct
 from collections import namedtuple
 
+HEADER_SIZE = 12
 SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION = 200, 201, 202
 
 Rtp = namedtuple("Rtp", "payload_type marker sequence timestamp ssrc payload packet")

@@ -1,20 +1,70 @@
-"""Spoken words as G.711 RTP in a pcap file, for SIPp to play."""
+"""Spoken words: making them, handing them to SIPp, and recognising them after a call.
+
+Sound is 16-bit samples at 8 kHz, as bytes.
+"""
 import subprocess
+
+import numpy
 
 from . import rtp
 from .packet import Packet, ethernet, udp, write_pcap
 
-FRAME_BYTES, FRAME_S = 160, 0.02
-_ALAW = ["-t", "al", "-r", "8000", "-c", "1"]
+RATE, FRAME_S = 8000, 0.02
+_RAW = ["-t", "s16", "-c", "1"]
+PCM = [*_RAW, "-r", str(RATE)]
+
+# A spectrum of 32 ms is taken every 5 ms, in the telephone band, and a piece is 160 ms of them.
+_WINDOW, _HOP, _BINS, _PIECE = 256, 40, slice(10, 109), 32
+_SAME = 0.85  # the correlation from which two pieces are the same sound
+_QUIET = 0.15  # a piece this far below the loudest is a pause
 
 
 def synthesize(words, voice="en"):
-    """The words as 20 ms frames of A-law."""
-    wave = subprocess.run(["espeak-ng", "-v", voice, "--stdout", words], check=True,
+    wave = subprocess.run(["espeak-ng", "-v", voice, "-z", "--stdout", words], check=True,
                           stdout=subprocess.PIPE).stdout
-    sound = subprocess.run(["sox", "-V1", "-t", "wav", "-", *_ALAW, "-", "gain", "-3"], input=wave,
-                           check=True, stdout=subprocess.PIPE).stdout
-    return [sound[end - FRAME_BYTES:end] for end in range(FRAME_BYTES, len(sound) + 1, FRAME_BYTES)]
+    return subprocess.run(["sox", "-V1", "-t", "wav", "-", *PCM, "-", "gain", "-3"], input=wave,
+                          check=True, stdout=subprocess.PIPE).stdout
+
+
+def resample(sound, from_rate=RATE, to_rate=RATE):
+    return subprocess.run(["sox", "-V1", *_RAW, "-r", str(from_rate), "-", *_RAW, "-r",
+                           str(to_rate), "-"], input=sound, check=True,
+                          stdout=subprocess.PIPE).stdout
+
+
+def duration(sound):
+    return len(sound) / 2 / RATE
+
+
+def recognised(sound, within):
+    """The share of the pieces of `sound`, pauses aside, that are found in order `within` another."""
+    wanted, places = _pieces(sound)[::_PIECE], _pieces(within)
+    if len(wanted) == 0 or len(places) == 0:
+        return 0.0
+    loudness = (wanted ** 4).sum(axis=1) ** 0.5
+    likeness = _normalised(wanted[loudness >= _QUIET * loudness.max()]) @ _normalised(places).T
+    found, last = 0, -1
+    for row in likeness:
+        if row.max() >= _SAME and row.argmax() > last:
+            found, last = found + 1, row.argmax()
+    return found / len(likeness)
+
+
+def _pieces(sound):
+    """A row for each 5 ms: the spectra of the piece that starts there, with their peaks tamed."""
+    windows = numpy.lib.stride_tricks.sliding_window_view
+    samples = numpy.frombuffer(sound, numpy.int16)
+    if len(samples) < _WINDOW + _PIECE * _HOP:
+        return numpy.zeros((0, 1))
+    frames = windows(samples, _WINDOW)[::_HOP] * numpy.hanning(_WINDOW)
+    spectra = numpy.abs(numpy.fft.rfft(frames))[:, _BINS] ** 0.5
+    pieces = windows(spectra, _PIECE, axis=0)[:, :, ::2]
+    return pieces.reshape(len(pieces), -1)
+
+
+def _normalised(rows):
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return rows / (numpy.linalg.norm(rows, axis=1, keepdims=True) + 1e-9)
 
 
 def record(stream, frames, path):
@@ -30,6 +80,5 @@ def record(stream, frames, path):
     return path
 
 
-def write_wave(path, frames):
-    subprocess.run(["sox", *_ALAW, "-", "-b", "16", "-e", "signed", path], input=b"".join(frames),
-                   check=True)
+def write_wave(path, sound):
+    subprocess.run(["sox", *PCM, "-", path], input=sound, check=True)

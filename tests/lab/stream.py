@@ -23,6 +23,8 @@ class Stream:
         self.party, self.kind, self.address, self.codecs = party, kind, address, codecs
         self.rtcp_address = address[0], address[1] + 1
         self.enabled = True  # If not, its m-line has port 0.
+        self.protocol, self.attributes = "RTP/AVP", []
+        self.is_checked = True  # If not, the test itself must check what the stream hears.
         self._name = f"{party} {kind}" + (f" at {address[1]}" if renewed else "")
         self.ssrc = zlib.crc32(self._name.encode())
         self.sequence, self.timestamp = self.ssrc % 30000, self.ssrc // 3
@@ -43,8 +45,9 @@ class Stream:
 
     def sdp_lines(self):
         port = self.address[1] if self.enabled else 0
-        return [f"m={self.kind} {port} RTP/AVP {' '.join(map(str, self.codecs))}",
-                *(f"a=rtpmap:{number} {rtpmap}" for number, rtpmap in self.codecs.items())]
+        return [f"m={self.kind} {port} {self.protocol} {' '.join(map(str, self.codecs))}",
+                *(f"a=rtpmap:{number} {rtpmap}" for number, rtpmap in self.codecs.items()),
+                *self.attributes]
 
     def skip(self, frames):
         """As if so many packets were lost on the way. A negative count goes back."""
@@ -110,6 +113,8 @@ class Stream:
 
     def verify(self):
         """What arrived is what was due and no more, as one stream, from where the SDP said."""
+        if not self.is_checked:
+            return
         heard = self.heard()
         assert [got.payload for got in heard] == [said.payload for said, _ in self._due], \
             f"{self} heard other payloads than were meant for it"

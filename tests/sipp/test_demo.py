@@ -14,25 +14,31 @@ def rewritten(packet, offset, form, value):
     return Packet(bytes(frame), packet.time)
 
 
+def renumbered(packets, by):
+    return [rewritten(packet, 2, "!H", (rtp.parse(packet).sequence + by) % 2**16)
+            for packet in packets]
+
+
 def test_the_verdict_sees_each_kind_of_damage(lab):
     lab.start(transfer={"source_release_ms": 1000})
-    call = demo.place_call(lab, "Help, a fire.", "Go ahead.")
-    sent, heard = demo.uplink(lab, call)
-    swap = sum(packet.source == call.phone.audio.address for packet in sent)
+    call = demo.place_call(lab, "Help, there is a fire next door.", "Go ahead.")
+    heard = demo.received(call.psap)
+    swap = sum(packet.time < lab.capture.media(call.msc.audio.address)[0].time for packet in heard)
     before, after = heard[:swap], heard[swap:]
 
     def verdict(packets):
-        measured = demo.measure(sent, packets)
-        return measured.lost, measured.ssrc_changes, measured.sequence_breaks, measured.clean
+        measured = demo.measure(call, packets)
+        return measured.ssrc_changes, measured.sequence_breaks, measured.clock_faults, measured.clean
 
     assert 0 < swap < len(heard)
     assert verdict(heard)[:3] == (0, 0, 0)
-    assert verdict(before + after[2:]) == (2, 0, 1, False)
-    assert verdict(before + [rewritten(packet, 8, "!I", 1) for packet in after]) == (0, 1, 0, False)
-    # A loss that the anchor hides by numbering on is still a loss.
-    assert verdict(before + [rewritten(packet, 2, "!H", (rtp.parse(packet).sequence - 1) % 2**16)
-                             for packet in after[1:]]) == (1, 0, 0, False)
+    assert verdict(before + after[2:]) == (0, 1, 0, False)
+    assert verdict(before + [rewritten(packet, 8, "!I", 1) for packet in after]) == (1, 0, 0, False)
+    assert verdict(before + renumbered(before[-1:] + after, 1)) == (0, 0, 1, False)
+    # Silence under perfect numbers is still a failure.
+    assert verdict(before + [rewritten(packet, 12, "160s", b"\xd5" * 160) for packet in after]) \
+        == (0, 0, 0, False)
     assert verdict(before + [Packet(packet.frame, packet.time + 2) for packet in after]) \
         == (0, 0, 0, False)
-    assert verdict([]) == (len(sent), 0, 0, False)
-    assert demo.report(demo.measure(sent, before)) != 0
+    assert verdict([]) == (0, 0, 0, False)
+    assert demo.report(call, demo.measure(call, before)) != 0

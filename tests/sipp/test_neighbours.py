@@ -104,6 +104,29 @@ def test_recorded_audio_crosses_a_transfer_between_baresips(lab):
     assert dissect(lab, lab.capture.packets)[1] == []
 
 
+def test_baresips_own_amr_and_srtp_agree_with_ours(lab):
+    cscf, access = kamailio(lab), p_cscf(lab)
+    lab.start(sip={"next_hop": None}, transfer={"source_release_ms": 1000})
+    phone, msc = Baresip(lab, "phone", 10, 400), Baresip(lab, "msc", 20, 900)
+    psap = Baresip(lab, "psap", NEXT_HOP_HOST, 1500)
+    psap.start("112", cscf, srtp=True)
+    phone.start("+15550100001", access, "AMR-WB/16000", srtp=True)
+    msc.start("+15550100001", access, "AMR/8000")
+
+    for caller, number in (phone, "112"), (msc, E_STN_SR):
+        caller.command("dial", f"sip:{number}@{cscf}")
+        psap.await_sound(caller, 25)
+        caller.await_sound(psap, 25)
+    phone.await_event("CALL_CLOSED")
+    psap.await_sound(msc, 5)
+    psap.command("hangup")
+    msc.await_event("CALL_CLOSED")
+
+    offers = [message.sdp.text for message in lab.capture.messages if message.sdp
+              and message.packet.destination[0] == psap.ip]
+    assert len(offers) >= 2 and all("RTP/SAVP" in offer for offer in offers)
+
+
 def test_tshark_finds_nothing_malformed(lab):
     lab.start(port={"address": f"{KEDGE_MEDIA}/24, {KEDGE_MEDIA6}/64"})
     phone, psap = lab.phone(media_net=MEDIA_NET6, transport="tcp"), lab.psap()

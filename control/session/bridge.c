@@ -96,9 +96,18 @@ static bool keeps_speech(const struct sdp_plan *plan, const struct view *to)
 }
 
 /*
- * It goes first where that costs next to nothing, and for a caller that is transcoded already,
- * whose bearer was set up for it. Otherwise the peer is to prefer what needs no transcoding.
+ * A packing never need change, nor a codec that we are converting already: a caller's bearer was
+ * set up for it. But a PSAP is given the chance to end the transcoding.
  */
+static bool stays_first(const struct view *from, enum kedge_leg_id leg,
+                        const struct sdp_format *current, enum kedge_treatment treatment)
+{
+    if (treatment == KEDGE_REPACK)
+        return true;
+    return from->is_live && !codec_is_listed(&from->peer, current) &&
+           (treatment != KEDGE_TRANSCODE || leg != KEDGE_LEG_REMOTE);
+}
+
 static void offer_current(const struct bridging *bridging, enum kedge_leg_id leg,
                           const struct view *to, struct sdp_plan *plan)
 {
@@ -114,9 +123,7 @@ static void offer_current(const struct bridging *bridging, enum kedge_leg_id leg
     struct span mode_set = codec_mode_set(current);
     if (mode_set.size == 0 && treatment == KEDGE_REPACK)
         mode_set = source->mode_set.size > 0 ? source->mode_set : codec_mode_set(source->format);
-    add(plan, told, mode_set,
-        treatment != KEDGE_TRANSCODE || (leg != KEDGE_LEG_REMOTE && bridging->from->is_live &&
-                                         !codec_is_listed(&bridging->from->peer, current)));
+    add(plan, told, mode_set, stays_first(bridging->from, leg, current, treatment));
 
     const struct sdp_format *events = events_beside(&to->ours, current);
     if (events && codec_is_listed(&to->peer, events))

@@ -11,6 +11,7 @@ SPLICE_SLACK_S = 0.2
 
 PCMA = {8: "PCMA/8000", 101: "telephone-event/8000"}
 PCMU = {0: "PCMU/8000", 101: "telephone-event/8000"}
+G729 = {18: "G729/8000", 101: "telephone-event/8000"}  # Kedge cannot decode it.
 T140, H264 = {98: "t140/1000"}, {99: "H264/90000"}
 
 Said = namedtuple("Said", "stream source sequence timestamp payload")

@@ -7,13 +7,15 @@ from lab.codec import AMR, AMR_ALIGNED, AMR_WB, AMR_WB_ALIGNED, PCMA, PCMU, spea
 from lab.flows import accept_update, decline, dial, hang_up, pick_up, take_over
 from lab.lab import imei
 
-CALLER, CALL_TAKER = "Fire at twelve Harbour Street, second floor.", "Stay on the line, help is coming."
+CALLER = "Fire at twelve Harbour Street, second floor."
+CALL_TAKER = "Stay on the line, help is coming."
 
 # The phone, the MSC and the PSAP. Both ways are heard, so these hold all twelve ordered pairs.
 CALLS = {
     "A-law PSAP": (AMR_WB, AMR, PCMA),
     "u-law PSAP": (AMR_ALIGNED, AMR_WB_ALIGNED, PCMU),
-    "transcoding starts": (AMR_WB_ALIGNED, AMR, AMR_WB),
+    "transcoding starts": (AMR_WB, AMR, AMR_WB),
+    "repacking starts": (AMR, AMR_ALIGNED, AMR),
     "transcoding ends": (AMR_WB, PCMU, PCMA),
 }
 
@@ -45,18 +47,14 @@ def test_past_the_capacity_the_psap_is_asked_to_change_and_the_call_goes_on(lab)
     lab.expect_status(transcoded=1, overbooked=0)
 
     take_over(msc)
-    hang_up(phone)
     update = psap.expect("INVITE")
     lab.expect_status(transcoded=1, overbooked=1)
     decline(psap, 488)
     msc.play(speech.record(msc.audio, AMR.encode(speech.synthesize("Hello?")), lab.folder / "pcap"))
     lab.until("the PSAP hears the MSC", lambda: len(psap.audio.heard()) > 10)
 
-    msc.invite()
-    speaking(psap, AMR)
-    accept_update(psap)
-    msc.expect(200)
-    msc.ack()
+    hang_up(phone)
+    accept_update(speaking(psap, AMR))
     lab.expect_status(calls=2, transcoded=1, overbooked=0)
     hang_up(msc, psap)
     hang_up(first, first_psap)

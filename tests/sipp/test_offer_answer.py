@@ -97,7 +97,8 @@ def test_a_change_of_codec(lab, legs):
     hang_up(caller, psap)
     lab.play()
 
-    assert offer.sdp.audio.formats == answer.sdp.audio.formats == ["0", "101"]
+    assert offer.sdp.audio.formats == ["0", "101", "8"]
+    assert answer.sdp.audio.formats == ["0", "101"]
 
 
 def test_a_re_invite_with_no_sdp_from_either_side(lab, legs):

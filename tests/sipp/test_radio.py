@@ -4,7 +4,7 @@ import pytest
 from lab.flows import (BEARER_LOST, CLEARED, HANDOVER_CANCELLED, accept_update, cancel, connect,
                        converse, dial, hang_up, move, pick_up, refused, released, renegotiate,
                        return_to, take_over, transfer)
-from lab.stream import PCMU
+from lab.stream import G729, PCMU
 
 
 @pytest.fixture
@@ -268,7 +268,7 @@ def test_a_cancel_that_comes_after_the_200_changes_nothing(lab):
 def test_a_transfer_that_is_cancelled_leaves_the_call_with_the_phone(lab):
     # Only a transfer that waits for the PSAP stays open long enough to be cancelled.
     lab.start()
-    phone, psap, msc, second = lab.phone(), lab.psap(), lab.msc(codecs=PCMU), lab.msc()
+    phone, psap, msc, second = lab.phone(), lab.psap(), lab.msc(codecs=G729), lab.msc()
     connect(phone, psap)
 
     msc.invite()

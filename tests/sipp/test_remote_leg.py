@@ -5,7 +5,7 @@ from lab.flows import (CLEARED, accept_update, connect, converse, decline, dial,
                        pick_up, refused, rejected, released, renegotiate, return_to, take_over)
 from lab.lab import imei
 from lab.network import KEDGE_MEDIA, KEDGE_SIP
-from lab.stream import PCMA, PCMU
+from lab.stream import G729, PCMA, PCMU
 
 GERAN = "3GPP-GERAN;cgi-3gpp=0010100010001"
 ECALL = "EmergencyCallData.eCall.MSD"
@@ -75,7 +75,7 @@ def test_an_msc_that_makes_no_offer_gets_one(lab):
     hang_up(msc, psap, phone)
     lab.play()
 
-    assert offer.sdp.audio.formats == ["8", "101"]
+    assert offer.sdp.audio.formats == ["8", "101", "96", "97"]
 
 
 def test_the_mscs_preconditions_are_completed_on_its_own_leg(lab):
@@ -95,7 +95,7 @@ def test_the_mscs_preconditions_are_completed_on_its_own_leg(lab):
 
 def ask_the_psap_first(lab):
     lab.start()
-    phone, psap, msc = lab.phone(), lab.psap(), lab.msc(codecs=PCMU)
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc(codecs=G729)
     connect(phone, psap)
     msc.invite()
     update = psap.expect("INVITE")
@@ -106,13 +106,13 @@ def ask_the_psap_first(lab):
 def test_with_no_codec_in_common_the_psap_is_asked_first(lab):
     phone, psap, msc, update = ask_the_psap_first(lab)
 
-    psap.add_stream("audio", PCMU)
+    psap.add_stream("audio", G729)
     answer = pick_up(msc, psap)
     converse(msc, psap)
     hang_up(msc, psap, phone)
     lab.play()
 
-    assert update.sdp.audio.formats[0] == answer.sdp.audio.formats[0] == "0"
+    assert update.sdp.audio.formats[0] == answer.sdp.audio.formats[0] == "18"
 
 
 def test_if_the_psap_refuses_the_codec_the_old_leg_stays_whole(lab):
@@ -128,7 +128,7 @@ def test_if_the_psap_refuses_the_codec_the_old_leg_stays_whole(lab):
 
 def test_a_cancelled_handover_brings_the_old_codec_back(lab):
     phone, psap, msc, _ = ask_the_psap_first(lab)
-    psap.add_stream("audio", PCMU)
+    psap.add_stream("audio", G729)
     pick_up(msc, psap)
     converse(msc, psap)
 

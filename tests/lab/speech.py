@@ -37,7 +37,7 @@ def duration(sound):
 
 
 def recognised(sound, within):
-    """The share of the pieces of `sound`, pauses aside, that are found in order `within` another."""
+    """The share of the pieces of `sound`, pauses aside, that lie in order `within` another."""
     wanted, places = _pieces(sound)[::_PIECE], _pieces(within)
     if len(wanted) == 0 or len(places) == 0:
         return 0.0

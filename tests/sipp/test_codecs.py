@@ -1,4 +1,4 @@
-"""Real speech through each pair of codecs, across a transfer; and what happens past the capacity."""
+"""Real speech through each pair of codecs, across a transfer; and a lack of capacity."""
 import pytest
 
 import demo

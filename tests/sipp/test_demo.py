@@ -28,7 +28,8 @@ def test_the_verdict_sees_each_kind_of_damage(lab):
 
     def verdict(packets):
         measured = demo.measure(call, packets)
-        return measured.ssrc_changes, measured.sequence_breaks, measured.clock_faults, measured.clean
+        return (measured.ssrc_changes, measured.sequence_breaks, measured.clock_faults,
+                measured.clean)
 
     assert 0 < swap < len(heard)
     assert verdict(heard)[:3] == (0, 0, 0)

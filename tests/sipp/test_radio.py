@@ -4,7 +4,7 @@ import pytest
 from lab.flows import (BEARER_LOST, CLEARED, HANDOVER_CANCELLED, accept_update, cancel, connect,
                        converse, dial, hang_up, move, pick_up, refused, released, renegotiate,
                        return_to, take_over, transfer)
-from lab.stream import G729, PCMU
+from lab.stream import G729
 
 
 @pytest.fixture

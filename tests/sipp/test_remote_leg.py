@@ -5,7 +5,7 @@ from lab.flows import (CLEARED, accept_update, connect, converse, decline, dial,
                        pick_up, refused, rejected, released, renegotiate, return_to, take_over)
 from lab.lab import imei
 from lab.network import KEDGE_MEDIA, KEDGE_SIP
-from lab.stream import G729, PCMA, PCMU
+from lab.stream import G729, PCMA
 
 GERAN = "3GPP-GERAN;cgi-3gpp=0010100010001"
 ECALL = "EmergencyCallData.eCall.MSD"

@@ -31,8 +31,9 @@ void tls_sweep(void)
     timer_stop(&sweep);
     if (!forgotten)
         return;
-    BIO_up_ref(
-        SSL_get_rbio(forgotten)); /* sofia-sip has dropped a reference that was not its own */
+    /* sofia-sip has dropped a reference to each of these that was not its own. */
+    BIO_up_ref(SSL_get_rbio(forgotten));
+    SSL_CTX_up_ref(SSL_get_SSL_CTX(forgotten));
     SSL_free(forgotten);
 }
 

@@ -87,7 +87,7 @@ class Crowd:
         self._send(sock, _compose(lines, _sdp(media) if has_sdp else ""))
 
     def _on_psaps_message(self, data):
-        """The PSAP answers without state. Its tag is the call's number, and a Subject makes it ring."""
+        """The PSAP needs no state: its tag is the call's number. A Subject makes it ring."""
         request = Message(data)
         if request.status or request.method == "ACK":
             return
@@ -168,6 +168,7 @@ class Crowd:
             self._forget(leg)
         if status == 503:
             self.retry_afters.add(response.header("Retry-After"))
+            await asyncio.sleep(int(response.header("Retry-After") or 0))
         return leg, status
 
     def _forget(self, leg):

@@ -6,7 +6,7 @@ import signal
 import socket
 
 from lab.crowd import Crowd
-from lab.flows import connect, hang_up, move, refused
+from lab.flows import connect, dial, hang_up, move, refused
 from lab.lab import PATIENCE_S, imei
 from lab.neighbours import Daemon
 from lab.network import KEDGE_SIP, SIP_NET, SIP_PORT
@@ -54,6 +54,33 @@ def test_the_number_of_calls_has_a_bound_that_no_transfer_meets(lab):
     lab.play()
 
     assert refusal.header("Retry-After")
+
+
+def test_a_burst_of_retransmissions_expires_nothing(lab):
+    """sofia-sip reads its sockets after every fifth one, and there forgets what time it is."""
+    lab.start(sip={"t1_ms": 1000})
+    phone, psap = lab.phone(), lab.psap()
+    dial(phone, psap)
+    psap.reply(200, body=psap.sdp())
+    psap.expect("ACK")
+    phone.expect(200)
+    for _ in range(6):
+        psap.send("INFO")
+        phone.expect("INFO")
+
+    with lab.kedge.paused():
+        lab.outlast(2)
+        lab.then("packets wait")(lambda: [lab.udp((lab.probe_ip, 9)).sendto(
+            options_request(lab.probe_ip, KEDGE_SIP, number), (KEDGE_SIP, SIP_PORT))
+            for number in range(50)])
+    for _ in range(6):
+        phone.reply(200)
+        psap.expect(200)
+    phone.ack()
+    hang_up(phone, psap)
+    lab.play()
+
+    assert "no ACK" not in lab.kedge.log()
 
 
 def beside_a_call(lab, description, action):

@@ -20,6 +20,11 @@ class Soak:
         self.lab, self.size, self.random = lab, size, random.Random(seed)
         self.crowd, self.started, self.lost, self.outages = Crowd(lab), 0, [], {}
 
+    @property
+    def served(self):
+        """Calls that were shed, or cleared by a restart while they rang, do not count."""
+        return self.crowd.tally["answered"] + self.crowd.tally["cancelled"]
+
     async def live(self, number, leg):
         """The rest of an answered call's life."""
         crowd, fate = self.crowd, self.random.random()
@@ -42,10 +47,11 @@ class Soak:
         await asyncio.gather(*(work() for _ in range(self.size.at_once)))
 
     async def churn(self, count):
-        goal = self.started + count
+        goal = self.served + count
 
         async def work():
-            while self.started < goal:
+            while self.served < goal:
+                assert self.started < 10 * goal, f"few calls are served: {self.crowd.tally}"
                 self.started = number = self.started + 1
                 if self.random.random() < 0.2:
                     await self.crowd.call_and_cancel(number)
@@ -58,6 +64,7 @@ class Soak:
 
         async def work():
             while len(held) < self.size.held:
+                assert self.started < 10 * self.size.calls, f"few are held: {self.crowd.tally}"
                 self.started += 1
                 held.extend(filter(None, [await self.crowd.call(self.started)]))
         await self.side_by_side(work)
@@ -71,10 +78,10 @@ class Soak:
         await self.side_by_side(work)
 
     async def kill(self, marks, witness):
-        """Kills when so many calls have begun, and times how long a held call is without each."""
+        """Kills when so many calls have been served, and times how long a held call is without each."""
         kedge = self.lab.kedge
         for index, mark in enumerate(marks):
-            while self.started < mark:
+            while self.served < mark:
                 await asyncio.sleep(0.001)
             names, began = VICTIMS[index % len(VICTIMS)], time.monotonic()
             kedge.kill(*names)
@@ -105,19 +112,18 @@ class Soak:
         # A kill hides a leak, so a fifth of the calls come first, with none.
         await self.churn(size.calls // 5)
         assert not self.lost and not self.crowd.uncleared
-        print(f"after {self.started} calls and no kill: {await self.come_to_rest(start)}")
+        print(f"after {self.served} calls and no kill: {await self.come_to_rest(start)}")
 
         held, count = await self.hold(), size.calls - size.calls // 5
-        marks = sorted(self.random.sample(range(self.started, self.started + count), size.kills))
+        marks = sorted(self.random.sample(range(self.served, self.served + count), size.kills))
         await asyncio.gather(self.churn(count), self.kill(marks, held[0]))
         await self.release(held)
-        print(f"after {self.started} calls, {size.held} of them held through {size.kills} kills:",
+        print(f"after {self.served} calls, {size.held} of them held through {size.kills} kills:",
               dict(self.crowd.tally))
         for names, times in self.outages.items():
             print(f"{names} killed {len(times)} times: voice and SIP were back after "
                   f"{statistics.median(times):.3f} s (median), {max(times):.3f} s (longest)")
         assert not self.lost
-        assert self.crowd.tally["answered"] > size.calls / 2
         print(f"at the end: {await self.come_to_rest(start)}")
         assert not self.crowd.uncleared, "the PSAP was left in calls that have ended"
 

@@ -78,7 +78,7 @@ class Soak:
         await self.side_by_side(work)
 
     async def kill(self, marks, witness):
-        """Kills when so many calls have been served, and times how long a held call is without each."""
+        """Kills when so many calls have been served, and times the outage of a held call."""
         kedge = self.lab.kedge
         for index, mark in enumerate(marks):
             while self.served < mark:

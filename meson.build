@@ -13,7 +13,8 @@ add_project_arguments(
                                '-Wimplicit-fallthrough'),
     language: 'c')
 if get_option('fuzz')
-    add_project_arguments('-fsanitize=fuzzer-no-link', '-fno-sanitize-recover=all', language: 'c')
+    add_project_arguments('-fsanitize=fuzzer-no-link', '-fno-sanitize-recover=all',
+                          '-Wno-missing-field-initializers', language: 'c')
 endif
 
 # The linker keeps only the DPDK libraries that a program calls: for the control side, rte_ring.

@@ -1,5 +1,6 @@
 /* kedge-control: the B2BUA. The supervisor starts it. */
 #include <errno.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
@@ -18,6 +19,13 @@ struct process {
     bool is_stopping;
 };
 
+static size_t heap_in_use(void)
+{
+    struct mallinfo2 heap = mallinfo2();
+
+    return heap.uordblks + heap.hblkhd;
+}
+
 static void on_signal(void *owner)
 {
     struct process *process = owner;
@@ -27,9 +35,9 @@ static void on_signal(void *owner)
         struct media_usage usage = media_usage(process->media);
 
         if (info.ssi_signo == SIGUSR1)
-            log_report("status: calls=%u streams=%u ports=%u transcoded=%u overbooked=%u",
+            log_report("status: calls=%u streams=%u ports=%u transcoded=%u overbooked=%u heap=%zu",
                        process->anchor.call_count, usage.streams, usage.ports, usage.transcoded,
-                       usage.overbooked);
+                       usage.overbooked, heap_in_use());
         else
             process->is_stopping = true;
     }

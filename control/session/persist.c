@@ -39,7 +39,8 @@ static void record_description(struct session *session, struct record *record, c
     RECORD_FIELD(record, "lines", description->count, SDP_MAX_SECTIONS);
     record_array(record, "tracks", description->tracks, description->count);
     if (record->is_reading)
-        record->failed |= description_store(description, text, (struct span){0}) < 0 ||
+        record->failed |= text.size == 0 ||
+                          description_store(description, text, (struct span){0}) < 0 ||
                           !is_sound(session, description);
     record_leave(record);
 }

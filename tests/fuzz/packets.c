@@ -15,6 +15,16 @@ enum kind {
     KINDS,
 };
 
+/* The first byte of a step. */
+enum {
+    KIND_BITS = 7,
+    UNFINISHED_SUM = 1 << 3,
+    DAMAGED = 1 << 4,
+    RESEALED = 1 << 5,
+    ENDS_BURST = 1 << 6,
+    TAKES_TIME = 1 << 7,
+};
+
 static void take_data(struct span *input, struct bytes *data, size_t from)
 {
     struct span bytes = take_bytes(input, take_byte(input));
@@ -46,30 +56,44 @@ static struct packet make_packet(struct span *input, struct party *party, enum k
     return packet;
 }
 
+/* A wrong checksum may stay wrong on the way through, so what comes of this is not checked. */
+static void put_damaged(struct span *input, struct packet *packet, bool reseals)
+{
+    /* With no UDP checksum, the damage reaches what lies behind that check. */
+    packet->checksum = packet->protocol == IPPROTO_UDP ? WIRE_SUM_NONE : WIRE_SUM_FULL;
+
+    struct bytes frame = wire_encode(packet);
+    void *sent;
+
+    take_damage(input, frame.at, frame.size);
+    frame.size -= take_byte(input) % frame.size;
+    if (reseals && frame.size >= WIRE_UDP)
+        wire_reseal(&frame);
+    rig_put_bytes(packet->device, &frame);
+    while (worker_poll(rig.media.workers[0], rig.now) > 0)
+        continue;
+    while (rte_ring_dequeue(rig.from_port[packet->device][0], &sent) == 0)
+        rte_pktmbuf_free(sent);
+}
+
 static void take_step(struct span *input)
 {
     unsigned step = take_byte(input);
     unsigned who = take_byte(input);
     struct call *call = &bed_calls[who % BED_CALLS];
     struct party *parties[] = {&call->phone, &call->psap, &call->msc};
-    struct packet packet = make_packet(input, parties[who / BED_CALLS % 3], (step & 7) % KINDS);
+    struct packet packet =
+        make_packet(input, parties[who / BED_CALLS % 3], (step & KIND_BITS) % KINDS);
 
-    /* With no UDP checksum, damage to the frame reaches what lies behind that check. */
-    packet.checksum = step & 8 && packet.protocol == IPPROTO_UDP ? WIRE_SUM_PARTIAL : WIRE_SUM_FULL;
-
-    struct bytes frame = wire_encode(&packet);
-    if (step & 16) {
-        packet.checksum = packet.protocol == IPPROTO_UDP ? WIRE_SUM_NONE : WIRE_SUM_FULL;
-        frame = wire_encode(&packet);
-        take_damage(input, frame.at, frame.size);
-        frame.size -= take_byte(input) % frame.size;
-        if (step & 32 && frame.size >= WIRE_UDP)
-            wire_reseal(&frame);
-    }
-    rig_put_bytes(packet.device, &frame);
-    if (step & 64)
+    if (step & UNFINISHED_SUM && packet.protocol == IPPROTO_UDP)
+        packet.checksum = WIRE_SUM_PARTIAL;
+    if (step & DAMAGED)
+        put_damaged(input, &packet, step & RESEALED);
+    else
+        rig_put(&packet);
+    if (step & ENDS_BURST)
         bed_drain();
-    if (step & 128)
+    if (step & TAKES_TIME)
         rig.now += CLOCK_MS(20);
 }
 

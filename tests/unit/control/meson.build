@@ -36,7 +36,9 @@ b2bua_rig = files('call_rig.c', 'media_rig.c', 'scratch.c')
 store_tests = executable('test-store', b2bua_rig, 'test_store.c',
     c_args: '-DKEDGE_SOURCE="@0@"'.format(meson.project_source_root()),
     dependencies: [signalling, sqlite, criterion])
-test('store', store_tests, env: leaks_fail, timeout: 300)
+# A damaged record may claim to be huge. Then malloc must fail as it does without ASan.
+test('store', store_tests, timeout: 300,
+     env: {'ASAN_OPTIONS': 'abort_on_error=1:allocator_may_return_null=1'})
 
 wrapped = []
 foreach name : ['malloc', 'calloc', 'realloc', 'strdup', 'strndup', 'free']

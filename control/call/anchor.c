@@ -65,10 +65,9 @@ static bool is_full(const struct anchor *anchor)
 }
 
 /* A transfer is never shed: its caller is talking to a PSAP already. */
-static bool sheds(void *owner, const struct message *invite)
+static bool sheds(void *owner, const struct message *invite, bool is_behind)
 {
-    struct anchor *anchor = owner;
-    bool is_behind = overload_is_behind(&anchor->overload);
+    const struct anchor *anchor = owner;
     struct caller caller;
 
     if (!is_behind && !is_full(anchor))

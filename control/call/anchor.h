@@ -2,7 +2,6 @@
 #pragma once
 
 #include "call/directory.h"
-#include "call/overload.h"
 #include "media/media.h"
 #include "sip/stack.h"
 #include "store/record.h"
@@ -16,7 +15,6 @@ struct anchor {
     struct stack *stack;
     struct store *store;
     struct record record; /* in which each call is written */
-    struct overload overload;
     struct config_media unanchored; /* for the calls beyond max_calls */
     struct directory directory;
     LIST_HEAD(, call) calls;

@@ -23,6 +23,7 @@ struct outbound;
 
 #include "sip/dialog.h"
 #include "sip/hosts.h"
+#include "sip/overload.h"
 #include "sip/stack.h"
 
 /* Large enough for "<sips:[IPv6]:65535;transport=tls>". */
@@ -48,6 +49,7 @@ struct stack {
     msg_mclass_t *parser;
     nta_agent_t *agent;
     struct hosts hosts;
+    struct overload overload;
     const struct stack_handler *handler;
     void *owner;
     LIST_HEAD(, dialog) closing; /* they wait for an ACK before their BYE */

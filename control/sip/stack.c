@@ -43,6 +43,12 @@ static void refuse_stranger(struct stack *stack, msg_t *msg)
     nta_msg_treply(stack->agent, msg, SIP_403_FORBIDDEN, TAG_END());
 }
 
+static bool is_behind(struct stack *stack, const sip_t *invite)
+{
+    return overload_is_behind(&stack->overload,
+                              !span_is(span_of(sip_via_transport(invite->sip_via)), "udp"));
+}
+
 /* Keeps no state either. The waits differ, so that the callers do not all come back at once. */
 static void shed(struct stack *stack, msg_t *msg)
 {
@@ -76,7 +82,8 @@ static int on_message(struct stack *stack, nta_agent_t *agent, msg_t *msg, sip_t
         return 0;
     }
 
-    if (method == sip_method_invite && stack->handler->sheds(stack->owner, message_of(msg))) {
+    if (method == sip_method_invite &&
+        stack->handler->sheds(stack->owner, message_of(msg), is_behind(stack, sip))) {
         shed(stack, msg);
         return 0;
     }
@@ -131,6 +138,7 @@ int stack_open(struct loop *loop, const struct config_sip *config,
         stack_close(stack);
         return error;
     }
+    overload_find_sockets(&stack->overload);
     *out = stack;
     return 0;
 }

@@ -9,8 +9,11 @@ struct stack;
 
 /* For the requests of trusted peers that belong to no dialog. */
 struct stack_handler {
-    /* Asked first of an INVITE. If it says so, that gets 503 at the least possible cost. */
-    bool (*sheds)(void *owner, const struct message *invite);
+    /*
+     * Asked first of an INVITE, which then gets 503 at the least possible cost. `is_behind` says
+     * that messages come faster than they are served.
+     */
+    bool (*sheds)(void *owner, const struct message *invite, bool is_behind);
     request_handler *on_request;
 };
 

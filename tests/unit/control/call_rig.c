@@ -192,7 +192,6 @@ void b2bua_wait(unsigned ms)
         rig.now_us += 1000000;
         b2bua_run();
     }
-    usleep(1); /* or so much time with no sleep would look like an overload */
 }
 
 void peer_adopt(struct peer *peer, const char *call_id, const char *to_tag)

@@ -77,10 +77,11 @@ static int prepare(struct process *process, const struct config *config, struct 
     return error;
 }
 
-static int serve(struct process *process, const struct config *config)
+static int serve(struct process *process, const struct config *config, struct kedge_seam *seam)
 {
     int error = anchor_open(&process->anchor, process->loop, config, process->media);
 
+    child_start_pulse(seam);
     media_poll(process->media);
     while (!error && !process->is_stopping) {
         uint64_t wait_us = timer_run();
@@ -102,7 +103,7 @@ int main(void)
     if (prepare(&process, config, seam) < 0)
         return EXIT_FAILURE;
 
-    int status = serve(&process, config);
+    int status = serve(&process, config, seam);
     if (anchor_close(&process.anchor)) {
         loop_close(process.loop);
         media_close(process.media);

@@ -15,6 +15,11 @@ static uint64_t read_clock(clockid_t id)
            ((uint64_t)time.tv_nsec << CLOCK_SHIFT) / 1000000000;
 }
 
+uint32_t clock_epoch(void)
+{
+    return (uint32_t)epoch;
+}
+
 void clock_init(void)
 {
     epoch = (NTP_SECONDS_BEFORE_1970 << CLOCK_SHIFT) + read_clock(CLOCK_REALTIME) -

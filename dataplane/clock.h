@@ -10,6 +10,9 @@
 #define CLOCK_HZ (1U << CLOCK_SHIFT)
 #define CLOCK_MS(ms) (((uint64_t)(ms) << CLOCK_SHIFT) / 1000)
 
+/* A time less this means the same in every process of one boot, whatever the wall clock did. */
+uint32_t clock_epoch(void);
+
 /* Reads the wall clock once. From then on, time only runs forward. */
 void clock_init(void);
 

@@ -2,6 +2,7 @@
 
 #include <rte_log.h>
 
+static struct kedge_log state = {.process = "kedge-media"};
 static enum kedge_log_level threshold = KEDGE_LOG_INFO;
 
 void log_line(enum kedge_log_level level, const char *format, ...)
@@ -11,8 +12,13 @@ void log_line(enum kedge_log_level level, const char *format, ...)
     if (level > threshold)
         return;
     va_start(args, format);
-    kedge_log_write("kedge-media", level, format, args);
+    kedge_log_write(&state, level, false, format, args);
     va_end(args);
+}
+
+void log_flush(void)
+{
+    kedge_log_flush(&state, kedge_log_now_us());
 }
 
 /* DPDK calls much an error that we recover from. What we cannot, we report in our own words. */

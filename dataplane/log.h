@@ -9,6 +9,9 @@ void log_init(enum kedge_log_level level);
 __attribute__((format(printf, 2, 3))) void log_line(enum kedge_log_level level, const char *format,
                                                     ...);
 
+/* Says how many lines were dropped, if that is due. Call it several times in a second. */
+void log_flush(void);
+
 #define log_error(...) log_line(KEDGE_LOG_ERROR, __VA_ARGS__)
 #define log_warning(...) log_line(KEDGE_LOG_WARNING, __VA_ARGS__)
 #define log_info(...) log_line(KEDGE_LOG_INFO, __VA_ARGS__)

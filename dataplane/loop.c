@@ -3,6 +3,8 @@
 #include <poll.h>
 #include <sys/prctl.h>
 
+#include "vitals.h"
+
 /* Where a descriptor wakes us, only the timers limit a sleep. */
 #define TIMER_SLEEP_US 10000U
 /*
@@ -110,6 +112,7 @@ void loop_run(struct worker *worker, const atomic_bool *stop)
 {
     struct sleeper sleeper;
     struct pace pace = {.last_work = clock_now()};
+    uint64_t vitals_due = 0;
 
     sleeper_init(&sleeper, worker);
     while (!atomic_load_explicit(stop, memory_order_relaxed)) {
@@ -117,6 +120,8 @@ void loop_run(struct worker *worker, const atomic_bool *stop)
         unsigned work = worker_poll(worker, now);
 
         pace_note(&pace, work, now);
+        if (unlikely(now >= vitals_due))
+            vitals_due = vitals_report(worker);
         if (sleeper.blind && work == 0)
             rest_blindly(&sleeper, worker, now - pace.last_work);
         else if (!sleeper.blind && work < (pace.busy ? BURST_SIZE / 2 : 1))

@@ -4,6 +4,7 @@
 
 #include "log.h"
 #include "loop.h"
+#include "stream/bookmark.h"
 #include "stream/secure.h"
 
 struct eal_memory media_memory(const struct kedge_settings *settings)
@@ -18,7 +19,8 @@ struct eal_memory media_memory(const struct kedge_settings *settings)
 static int create_workers(struct media *media)
 {
     unsigned count = media->seam->settings.worker_count;
-    int error = 0;
+    struct kedge_bookmarks *bookmarks = NULL;
+    int error = bookmarks_map(media->seam, &bookmarks);
 
     for (unsigned i = 0; !error && i < count; i++)
         error = worker_create(media->seam, media->devices, i, &media->workers[i]);
@@ -26,8 +28,10 @@ static int create_workers(struct media *media)
         for (unsigned to = 0; !error && to < count; to++)
             error = from == to ? 0 : handover_connect(media->workers[from], media->workers[to]);
     }
-    for (unsigned i = 0; !error && i < count; i++)
+    for (unsigned i = 0; !error && i < count; i++) {
         media->workers[i]->codec_threads = media->codec_threads;
+        media->workers[i]->bookmarks = bookmarks;
+    }
     for (unsigned i = 0; !error && i < media->seam->settings.codec_threads; i++)
         error = codec_thread_open(&media->codec_threads[i], media->seam, i, media->workers);
     return error;

@@ -7,7 +7,9 @@
 #include "eal.h"
 #include "input.h"
 #include "net/link.h"
+#include "stream/bookmark.h"
 #include "stream/command.h"
+#include "stream/flood.h"
 #include "stream/timers.h"
 #include "stream/transcode.h"
 
@@ -128,6 +130,7 @@ static unsigned take_commands(struct worker *worker)
 
     while (count < COMMANDS_PER_ROUND && can_take_command(worker) &&
            rte_ring_sc_dequeue_elem(worker->commands, &command, sizeof(command)) == 0) {
+        bookmarks_vet(worker, &command);
         command_execute(worker, &command);
         kedge_command_wipe_keys(&command);
         count++;
@@ -182,6 +185,7 @@ static void tick(struct worker *worker)
         announce(worker);
     neighbour_tick(worker);
     timers_tick(worker);
+    flood_sample(worker);
 }
 
 /* The system call costs as much as a burst, so a worker that is behind makes it once in a tick. */

@@ -39,6 +39,7 @@ struct worker {
     struct stream_table streams;
     const struct lanes *lanes; /* or NULL */
     struct codec_thread *codec_threads;
+    struct kedge_bookmarks *bookmarks;
 
     struct kedge_seam *seam;
     struct rte_ring *commands;
@@ -47,6 +48,7 @@ struct worker {
     uint64_t next_wake;
 
     uint64_t next_tick;
+    uint64_t next_sample;
     uint64_t next_announcement;
     uint8_t announced[KEDGE_MAX_ADDRESSES];               /* how often, for each address */
     char cnames[KEDGE_MAX_ADDRESSES][KEDGE_IP_TEXT_SIZE]; /* RTCP's name for each: its text */

@@ -211,8 +211,24 @@ static void check_media(struct config_draft *draft)
         check_capacity(draft);
 }
 
+/* Anything lower would act on a healthy call. */
+static void check_floor(struct config_draft *draft, const char *section, const char *key,
+                        uint32_t value, uint32_t least)
+{
+    if (value != 0 && value < least && !config_mark(&draft->marks, section, key)->wrong)
+        config_problem(draft, config_line(&draft->marks, section, key),
+                       "%s is too low; set it to %u or more, or to 0 for no limit", key, least);
+}
+
+static void check_limits(struct config_draft *draft)
+{
+    check_floor(draft, "daemon", "watchdog_ms", draft->config.watchdog_ms, 300);
+    check_floor(draft, "media", "max_packet_rate", draft->config.settings.max_packet_rate, 200);
+}
+
 void config_check(struct config_draft *draft)
 {
+    check_limits(draft);
     check_sip(draft);
     check_transfer(draft);
     check_media(draft);

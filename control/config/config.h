@@ -12,6 +12,7 @@
 #define CONFIG_MAX_LIST 16
 #define CONFIG_MAX_SUBNETS 256
 #define CONFIG_URI_SIZE 256
+#define CONFIG_USER_SIZE 64
 
 struct config_endpoints {
     uint32_t count;
@@ -114,6 +115,8 @@ struct config_transfer {
 
 struct config {
     char state_dir[PATH_MAX];
+    char user[CONFIG_USER_SIZE]; /* empty: the children run as the supervisor does */
+    uint32_t watchdog_ms;        /* 0 for off */
     struct config_sip sip;
     struct config_media media;
     struct config_transfer transfer;

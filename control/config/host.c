@@ -1,6 +1,7 @@
 /* Holding the config against the machine that it is to run on. */
 #include <errno.h>
 #include <ifaddrs.h>
+#include <pwd.h>
 #include <unistd.h>
 
 #include "config/keys.h"
@@ -52,6 +53,15 @@ static void check_tls_file(struct config_draft *draft, const char *name)
                        path, strerror(errno));
 }
 
+static void check_user(struct config_draft *draft)
+{
+    const char *name = draft->config.user;
+
+    if (name[0] != '\0' && !getpwnam(name))
+        config_problem(draft, config_line(&draft->marks, "daemon", "user"),
+                       "there is no user %s; create it with \"useradd --system %s\"", name, name);
+}
+
 static void check_port(struct config_draft *draft, const struct ifaddrs *list,
                        const struct config_port *port)
 {
@@ -94,6 +104,7 @@ void config_check_host(struct config_draft *draft)
         check_listeners(draft, list, "listen", &config->sip.listen);
         check_listeners(draft, list, "tls_listen", &config->sip.tls_listen);
     }
+    check_user(draft);
     if (config->sip.tls_dir[0] != '\0') {
         check_tls_file(draft, "agent.pem");
         check_tls_file(draft, "cafile.pem");

@@ -24,6 +24,8 @@ const struct config_key config_keys[] = {
     {"daemon", "state_dir", ONE(path, state_dir), .preset = "/var/lib/kedge"},
     {"daemon", "log_level", WORD(settings.log_level, "error, warning, info, debug"),
      .preset = "info"},
+    {"daemon", "user", ONE(user, user)},
+    {"daemon", "watchdog_ms", INTEGER(watchdog_ms, 0, MINUTE_MS), .preset = "1000"},
 
     {"sip", "listen", LIST(endpoint, sip.listen), .port = 5060, .required = true},
     {"sip", "tls_listen", LIST(endpoint, sip.tls_listen), .port = 5061},
@@ -43,6 +45,7 @@ const struct config_key config_keys[] = {
     {"media", "ports", &config_port_range, AT(media_ports), .preset = "10000-65535"},
     {"media", "port_rest_ms", INTEGER(media.port_rest_ms, 0, HOUR_MS), .preset = "5000"},
     {"media", "timeout_ms", INTEGER(media.timeout_ms, 0, HOUR_MS), .preset = "60000"},
+    {"media", "max_packet_rate", INTEGER(settings.max_packet_rate, 0, 10000000), .preset = "5000"},
     {"media", "codec_threads", INTEGER(settings.codec_threads, 0, KEDGE_MAX_CODEC_THREADS),
      .preset = "1"},
     {"media", "calls_per_codec_thread", INTEGER(settings.calls_per_codec_thread, 1, 1000),

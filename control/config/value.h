@@ -22,7 +22,7 @@ struct config_port_range {
 
 /* In value.c. Integers and words are uint32_t; a word is `min` plus its place in `words`. */
 extern const struct config_type config_integer, config_word, config_path, config_port_range,
-    config_interface, config_pci, config_vdev;
+    config_interface, config_pci, config_vdev, config_user;
 
 /* In value_address.c. An endpoint's default port is the key's `port`. */
 extern const struct config_type config_endpoint, config_subnet, config_own_address, config_ip;

@@ -85,6 +85,7 @@ static int claim_leg(struct media_stream *stream, const struct media_identity *i
         .port = (uint16_t)at->port,
         .address = (uint8_t)address,
         .ssrc = identity->legs[id].ssrc,
+        .is_resumed = true,
     };
     return 0;
 }

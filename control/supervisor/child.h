@@ -10,3 +10,6 @@
  * negative errno.
  */
 int child_inherit(const char *process, const struct config **config, struct kedge_seam **seam);
+
+/* From the first beat on, the supervisor ends this process if it stops calling timer_run(). */
+void child_start_pulse(struct kedge_seam *seam);

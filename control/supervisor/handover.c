@@ -5,6 +5,7 @@
 
 #include "supervisor/child.h"
 #include "util/log.h"
+#include "util/timer.h"
 
 #define SEALS (F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_WRITE | F_SEAL_SEAL)
 
@@ -39,6 +40,23 @@ static int map_config(const struct config **out)
         return -errno;
     *out = config;
     return 0;
+}
+
+static struct kedge_pulse *pulse;
+
+static void beat(struct timer *timer)
+{
+    kedge_pulse_beat(pulse);
+    log_flush();
+    timer_start(timer, KEDGE_PULSE_MS, beat);
+}
+
+void child_start_pulse(struct kedge_seam *seam)
+{
+    static struct timer timer;
+
+    pulse = &seam->control_pulse;
+    timer_start(&timer, KEDGE_PULSE_MS, beat);
 }
 
 int child_inherit(const char *process, const struct config **config, struct kedge_seam **seam)

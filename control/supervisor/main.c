@@ -40,6 +40,8 @@ static int run(const char *path, bool check_only)
         .check_host = true,
     };
 
+    if (!check_only)
+        kedge_log_sink_reopen();
     if (config_load(path, &options, &config) < 0)
         return EX_CONFIG;
     if (check_only)

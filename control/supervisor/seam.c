@@ -1,6 +1,7 @@
 #include "supervisor/seam.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 
 #include <rte_common.h>
 
@@ -20,18 +21,17 @@ static void lay_out(struct kedge_seam *seam)
         (size_t)rte_ring_get_memsize_elem(sizeof(struct kedge_event), KEDGE_EVENT_SLOTS);
     /* The entry after the last stream's is the journal that media/ledger.h describes. */
     size_t ledger = (seam->settings.streams_per_worker + 1) * sizeof(struct kedge_command);
-    size_t indices =
-        sizeof(struct kedge_indices[KEDGE_LEG_COUNT]) * seam->settings.streams_per_worker;
 
     seam->size = sizeof(*seam);
     seam->event_fd = -1;
+    seam->bookmarks_fd = -1;
+    seam->ssrc_salt = 1 + arc4random_uniform(UINT32_MAX);
     for (unsigned i = 0; i < seam->settings.worker_count; i++) {
         struct kedge_channel *channel = &seam->channels[i];
 
         channel->commands = reserve(&seam->size, commands);
         channel->events = reserve(&seam->size, events);
         channel->ledger = reserve(&seam->size, ledger);
-        channel->indices = reserve(&seam->size, indices);
         channel->wake_fd = -1;
     }
 }
@@ -40,6 +40,14 @@ static int open_eventfd(int32_t *fd)
 {
     *fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     return *fd < 0 ? -errno : 0;
+}
+
+static int open_bookmarks(struct kedge_seam *seam)
+{
+    off_t size = (off_t)kedge_bookmarks_size(seam->settings.address_count);
+
+    seam->bookmarks_fd = memfd_create("kedge-bookmarks", MFD_CLOEXEC);
+    return seam->bookmarks_fd < 0 || ftruncate(seam->bookmarks_fd, size) < 0 ? -errno : 0;
 }
 
 static int open_channel(struct kedge_seam *seam, unsigned worker)
@@ -81,6 +89,8 @@ int seam_create(const struct kedge_settings *settings, struct kedge_seam **out, 
     }
 
     error = open_eventfd(&seam->event_fd);
+    if (!error)
+        error = open_bookmarks(seam);
     for (unsigned i = 0; !error && i < settings->worker_count; i++)
         error = open_channel(seam, i);
     if (error) {
@@ -100,6 +110,8 @@ void seam_destroy(struct kedge_seam *seam, int fd)
     }
     if (seam->event_fd >= 0)
         close(seam->event_fd);
+    if (seam->bookmarks_fd >= 0)
+        close(seam->bookmarks_fd);
     munmap(seam, seam->size);
     close(fd);
 }

@@ -43,13 +43,25 @@ static bool pass_descriptors(const struct spawn_plan *plan)
         if (fcntl(seam->channels[i].wake_fd, F_SETFD, 0) < 0)
             return false;
     }
+    if (plan->gets_bookmarks && fcntl(seam->bookmarks_fd, F_SETFD, 0) < 0)
+        return false;
     return fcntl(seam->event_fd, F_SETFD, 0) == 0 && dup2(plan->seam_fd, KEDGE_SEAM_FD) >= 0 &&
            (plan->config_fd < 0 || dup2(plan->config_fd, HANDOVER_CONFIG_FD) >= 0);
 }
 
 static _Noreturn void become_child(const struct spawn_plan *plan, pid_t parent)
 {
-    /* A parent that died before the prctl sends no signal, so look for it afterwards. */
+    int error = plan->account ? privilege_drop(plan->account, plan->capabilities) : 0;
+
+    if (error) {
+        log_error("cannot change the user of %s: %s; start kedge as root, or leave out user",
+                  plan->path, strerror(-error));
+        _exit(EX_CONFIG);
+    }
+    /*
+     * A change of user clears the signal, so this comes after it. A parent that died before the
+     * prctl sends none, so look for it afterwards.
+     */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) < 0 || getppid() != parent)
         _exit(EX_OSERR);
 

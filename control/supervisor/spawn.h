@@ -6,14 +6,18 @@
 #include <signal.h>
 
 #include "kedge/seam.h"
+#include "supervisor/privilege.h"
 
 struct spawn_plan {
     char path[PATH_MAX];
     const struct kedge_seam *seam;
     int seam_fd;
     int config_fd; /* or -1 */
+    bool gets_bookmarks;
     sigset_t blocked;
     cpu_set_t cpus;
+    const struct account *account; /* or NULL, to run as we do */
+    uint64_t capabilities;         /* that it keeps under an account */
 };
 
 /*

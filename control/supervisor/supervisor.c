@@ -9,7 +9,9 @@
 #include "supervisor/cpus.h"
 #include "supervisor/handover.h"
 #include "supervisor/seam.h"
+#include "supervisor/setup.h"
 #include "supervisor/spawn.h"
+#include "supervisor/watchdog.h"
 #include "util/log.h"
 #include "util/timer.h"
 
@@ -25,6 +27,10 @@
 #else
 #define STOP_GRACE_MS 8000 /* a child that is killed is never checked for leaks */
 #endif
+
+/* In units of watchdog_ms. No voice waits for kedge-control, and it may wait for a disk. */
+#define CONTROL_PATIENCE 10U
+#define START_PATIENCE 60U
 
 /* What fits in a log line after its prefix. */
 #define COUNTERS_LINE_SIZE 900
@@ -43,6 +49,7 @@ struct child {
     unsigned starts;
     unsigned short_lives; /* in a row */
     struct timer restart;
+    struct watchdog watchdog;
 };
 
 struct supervisor {
@@ -52,6 +59,8 @@ struct supervisor {
     bool stopping;
     int status;
     struct timer grace;
+    struct timer round;
+    struct account account;
 };
 
 static void start_child(struct timer *timer);
@@ -78,9 +87,10 @@ static void restart_child(struct child *child, const char *cause)
 static void start_child(struct timer *timer)
 {
     struct child *child = container_of(timer, struct child, restart);
-    pid_t pid = spawn(&child->plan);
     char cause[128];
 
+    watchdog_reset(&child->watchdog);
+    pid_t pid = spawn(&child->plan);
     child->started_us = timer_now_us();
     if (pid < 0) {
         snprintf(cause, sizeof(cause), "could not be started (%s)", strerror(-pid));
@@ -107,6 +117,26 @@ static void kill_children(struct timer *timer)
             log_warning("%s did not stop in time; killing it", supervisor->children[i].name);
         signal_child(&supervisor->children[i], SIGKILL);
     }
+}
+
+static void do_round(struct timer *timer)
+{
+    struct supervisor *supervisor = container_of(timer, struct supervisor, round);
+
+    for (unsigned i = 0; i < CHILD_COUNT && !supervisor->stopping; i++) {
+        struct child *child = &supervisor->children[i];
+        const struct watchdog_thread *hung =
+            child->pid > 0 ? watchdog_check(&child->watchdog, child->pid) : NULL;
+
+        if (!hung)
+            continue;
+        log_error("%s hangs: %s has made no progress for %" PRIu64 " ms; killing it", child->name,
+                  hung->name, hung->stalled_ms);
+        signal_child(child, SIGKILL);
+        watchdog_reset(&child->watchdog);
+    }
+    log_flush();
+    timer_start(timer, WATCHDOG_PERIOD_MS, do_round);
 }
 
 static void stop(struct supervisor *supervisor, int status)
@@ -187,7 +217,7 @@ static void log_counters(const struct kedge_seam *seam)
         }
         size += (size_t)snprintf(line + size, sizeof(line) - size, " %s=%" PRIu64, name, sum);
     }
-    log_report("counters:%s", line);
+    log_report("counters:%s mbufs=%u", line, atomic_load(&seam->mbufs));
 }
 
 static void on_signal(struct supervisor *supervisor, int number)
@@ -213,6 +243,7 @@ static void supervise(struct supervisor *supervisor)
 {
     const struct child *children = supervisor->children;
 
+    timer_start(&supervisor->round, WATCHDOG_PERIOD_MS, do_round);
     while (!supervisor->stopping || children[CHILD_MEDIA].pid || children[CHILD_CONTROL].pid) {
         uint64_t wait_us = timer_run();
         struct timespec wait = {(time_t)(wait_us / 1000000), (long)(wait_us % 1000000 * 1000)};
@@ -223,6 +254,7 @@ static void supervise(struct supervisor *supervisor)
             on_signal(supervisor, number);
     }
     timer_stop(&supervisor->grace);
+    timer_stop(&supervisor->round);
 }
 
 static void take_signals(sigset_t *signals)
@@ -273,6 +305,34 @@ static int deal_cpus(struct supervisor *supervisor, struct config *config)
     return 0;
 }
 
+static void plan_watchdogs(struct supervisor *supervisor, uint32_t limit_ms)
+{
+    struct kedge_seam *seam = supervisor->seam;
+    struct watchdog *media = &supervisor->children[CHILD_MEDIA].watchdog;
+    struct watchdog *control = &supervisor->children[CHILD_CONTROL].watchdog;
+
+    if (limit_ms == 0)
+        return;
+    media->limit_ms = limit_ms;
+    control->limit_ms = CONTROL_PATIENCE * limit_ms;
+    media->start_limit_ms = control->start_limit_ms = START_PATIENCE * limit_ms;
+    for (unsigned i = 0; i < seam->settings.worker_count; i++)
+        watchdog_add(media, &seam->channels[i].pulse, "worker %u", i);
+    for (unsigned i = 0; i < seam->settings.codec_threads; i++)
+        watchdog_add(media, &seam->codec_threads[i].pulse, "codec thread %u", i);
+    watchdog_add(control, &seam->control_pulse, "its event loop");
+}
+
+static int plan_user(struct supervisor *supervisor, const struct config *config)
+{
+    if (config->user[0] == '\0')
+        return 0;
+    for (unsigned i = 0; i < CHILD_COUNT; i++)
+        supervisor->children[i].plan.account = &supervisor->account;
+    supervisor->children[CHILD_MEDIA].plan.capabilities = privilege_for_media(&config->settings);
+    return setup_account(config, &supervisor->account);
+}
+
 static void plan_children(struct supervisor *supervisor, enum child_id first, int seam_fd,
                           int config_fd)
 {
@@ -282,6 +342,7 @@ static void plan_children(struct supervisor *supervisor, enum child_id first, in
         plan->seam = supervisor->seam;
         plan->seam_fd = seam_fd;
         plan->config_fd = i == CHILD_CONTROL ? config_fd : -1;
+        plan->gets_bookmarks = i == CHILD_MEDIA;
         sigemptyset(&plan->blocked);
         if (i == CHILD_CONTROL)
             sigaddset(&plan->blocked, SIGUSR1); /* or one could end it before it has a signalfd */
@@ -300,6 +361,8 @@ int supervisor_run(struct config *config)
     take_signals(&supervisor.signals);
     if (locate_children(&supervisor, first) < 0)
         return EX_UNAVAILABLE;
+    if (plan_user(&supervisor, config) < 0)
+        return EX_CONFIG;
 
     int error = spawn_reserve_descriptors();
     if (!error)
@@ -313,6 +376,9 @@ int supervisor_run(struct config *config)
         supervisor.status = EX_OSERR;
     } else {
         log_info("Kedge %s is starting", KEDGE_VERSION);
+        if (first == CHILD_MEDIA)
+            setup_bookmarks(supervisor.seam, config->state_dir);
+        plan_watchdogs(&supervisor, config->watchdog_ms);
         plan_children(&supervisor, first, seam_fd, config_fd);
         supervise(&supervisor);
         close(config_fd);

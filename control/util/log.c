@@ -1,11 +1,11 @@
 #include "util/log.h"
 
-static const char *log_process = "kedge";
+static struct kedge_log state = {.process = "kedge"};
 static enum kedge_log_level log_level = KEDGE_LOG_INFO;
 
 void log_init(const char *process, enum kedge_log_level level)
 {
-    log_process = process;
+    state.process = process;
     log_level = level;
 }
 
@@ -21,8 +21,13 @@ void log_line(enum kedge_log_level level, const char *format, ...)
     if (!log_enabled(level))
         return;
     va_start(args, format);
-    kedge_log_write(log_process, level, format, args);
+    kedge_log_write(&state, level, false, format, args);
     va_end(args);
+}
+
+void log_flush(void)
+{
+    kedge_log_flush(&state, kedge_log_now_us());
 }
 
 void log_report(const char *format, ...)
@@ -30,6 +35,6 @@ void log_report(const char *format, ...)
     va_list args;
 
     va_start(args, format);
-    kedge_log_write(log_process, KEDGE_LOG_INFO, format, args);
+    kedge_log_write(&state, KEDGE_LOG_INFO, true, format, args);
     va_end(args);
 }

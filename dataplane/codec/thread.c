@@ -69,6 +69,7 @@ int codec_thread_open(struct codec_thread *thread, struct kedge_seam *seam, unsi
         return -errno;
     thread->seam = seam;
     thread->counters = &seam->codec_threads[index].counters;
+    thread->pulse = &seam->codec_threads[index].pulse;
     TAILQ_INIT(&thread->jobs);
     for (unsigned i = 0; i < seam->settings.worker_count; i++) {
         struct codec_link *link = &thread->links[i];
@@ -233,7 +234,7 @@ static void wait_for_mail(struct codec_thread *thread)
     atomic_thread_fence(memory_order_seq_cst);
     for (unsigned i = 0; i < thread->seam->settings.worker_count; i++)
         has_mail |= !rte_ring_empty(thread->links[i].to_thread);
-    if (!has_mail && poll(&wake, 1, -1) > 0)
+    if (!has_mail && poll(&wake, 1, KEDGE_PULSE_MS) > 0)
         eventfd_read(thread->wake_fd, &wakeups);
     atomic_store_explicit(&thread->is_idle, false, memory_order_relaxed);
 }
@@ -245,6 +246,7 @@ static void *run(void *argument)
     while (!atomic_load(thread->stop)) {
         uint64_t now = clock_now();
 
+        kedge_pulse_beat(thread->pulse);
         if (codec_thread_poll(thread, now) > 0)
             continue;
 

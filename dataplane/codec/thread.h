@@ -24,6 +24,7 @@ struct codec_link {
 struct codec_thread {
     struct kedge_seam *seam;
     struct kedge_counters *counters;
+    struct kedge_pulse *pulse;
     const atomic_bool *stop;
     pthread_t id;
     bool is_running;

@@ -7,6 +7,8 @@
 
 /* A search may derive keys, so a stream of bad packets gets few of them. */
 #define SEARCH_INTERVAL CLOCK_MS(100)
+/* With its bookmark lost, a call may be this many roll-overs old: 11 hours of speech. */
+#define MAX_GUESS 32U
 #define RTCP_HEADER_SIZE 8U
 
 int receiver_prepare(srtp_t *session, const struct kedge_key *key)
@@ -159,7 +161,9 @@ static bool search(struct receiver *receiver, uint8_t *packet, int *size)
         return false;
     if ((known > 0 && try_roc(receiver, known, packet, size)) ||
         try_roc(receiver, known + 1, packet, size) ||
-        (known > 1 && try_roc(receiver, 1, packet, size)))
+        (known > 1 && try_roc(receiver, 1, packet, size)) ||
+        (receiver->indices->heard_key == 0 &&
+         try_roc(receiver, 2 + receiver->guesses++ % MAX_GUESS, packet, size)))
         return true;
     if (is_new)
         srtp_remove_stream(receiver->session, htobe32(ssrc));

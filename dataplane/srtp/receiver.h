@@ -28,6 +28,7 @@ struct receiver {
     uint32_t floor_ssrc;
     uint32_t key_digest;
     uint64_t next_search;
+    uint8_t guesses; /* at the counter of a peer that was never heard */
     bool has_mki;
     bool previous_has_mki;
     uint8_t source_count;

@@ -1,6 +1,6 @@
 /*
  * Protecting what we send on one leg. No index is used twice under one SSRC, whatever becomes of
- * the key or of this process: the count is kept in the seam, and only ever rises.
+ * the key or of this process: the count is kept in the bookmark, and only ever rises.
  */
 #pragma once
 

@@ -1,5 +1,6 @@
 #include "stream/command.h"
 
+#include "stream/bookmark.h"
 #include "stream/reports.h"
 #include "stream/secure.h"
 #include "stream/timers.h"
@@ -180,9 +181,11 @@ static void set_leg(struct worker *worker, struct leg *leg, struct flow *flow,
         memset(leg, 0, sizeof(*leg));
         flow_open(worker, flow, config);
     }
-    if (fresh || config->ssrc != leg->config.ssrc)
-        splice_init(&leg->splice, config->ssrc);
     leg->config = *config;
+    if (fresh || config->ssrc != leg->splice.ssrc) {
+        splice_init(&leg->splice, config->ssrc);
+        bookmark_open(worker, leg);
+    }
     leg->rtp_neighbour = hops.rtp;
     leg->rtcp_neighbour = hops.rtcp;
 }
@@ -206,8 +209,7 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
                   const struct secure_change changes[KEDGE_LEG_COUNT])
 {
     struct flow *flows = stream_flows(worker, stream);
-    struct kedge_indices *indices =
-        kedge_seam_indices(worker->seam, worker->index, command->stream);
+    const bool was_open = stream->open;
 
     if (stream->open) {
         stream_sync(worker, stream);
@@ -240,8 +242,10 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
         if (command->legs[i].port == 0)
             continue;
         set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
-        secure_apply(&stream->legs[i], &changes[i], &indices[i]);
+        secure_apply(&stream->legs[i], &changes[i], &stream->legs[i].bookmark->indices);
     }
+    if (!was_open)
+        bookmark_recall_speaker(stream);
     timers_schedule(worker, stream);
 }
 

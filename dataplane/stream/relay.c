@@ -1,5 +1,7 @@
 #include "stream/relay.h"
 
+#include "stream/bookmark.h"
+#include "stream/flood.h"
 #include "stream/reports.h"
 #include "stream/secure.h"
 #include "stream/treat.h"
@@ -75,8 +77,8 @@ static enum kedge_counter plan(struct worker *worker, const struct passage *pass
 
     *delivery = (struct delivery){to, passage->packet};
     delivery->packet.type = type;
-    enum splice_result result =
-        splice_map(&leg->splice, &passage->origin, &delivery->packet, (uint32_t)worker->now);
+    enum splice_result result = bookmark_relay(leg, passage->from, &passage->origin,
+                                               &delivery->packet, (uint32_t)worker->now);
     if (result == SPLICE_JOINED)
         worker_count(worker, KEDGE_SPLICES);
     return result == SPLICE_TOO_LATE ? KEDGE_DROP_LATE : VERDICT_OK;
@@ -200,6 +202,8 @@ enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const s
     if (!(on_rtp_port && endpoint_sent(&leg->config.rtp_peer, frame)) &&
         !(rtcp && endpoint_sent(&leg->config.rtcp_peer, frame)))
         return KEDGE_DROP_WRONG_SOURCE;
+    if (!meter_admit(&leg->meter, flood_limit(worker), (uint32_t)worker->now))
+        return KEDGE_DROP_FLOOD;
     if (!is_intact(frame))
         return KEDGE_DROP_BAD_CHECKSUM;
 

@@ -2,6 +2,7 @@
 
 #include <rte_prefetch.h>
 
+#include "stream/flood.h"
 #include "stream/secure.h"
 #include "stream/timers.h"
 #include "stream/transcode.h"
@@ -25,6 +26,14 @@ uint32_t stream_number(const struct worker *worker, const struct stream *stream)
 struct flow *stream_flows(const struct worker *worker, const struct stream *stream)
 {
     return &worker->flows.flows[stream_number(worker, stream) * KEDGE_LEG_COUNT];
+}
+
+struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id)
+{
+    uint32_t index = (uint32_t)(flow - worker->flows.flows);
+
+    *id = index % KEDGE_LEG_COUNT;
+    return &worker->streams.streams[index / KEDGE_LEG_COUNT];
 }
 
 void stream_prefetch(const struct worker *worker, const struct stream *stream)
@@ -56,6 +65,8 @@ void stream_sync(struct worker *worker, struct stream *stream)
         listener->sent_octets += flows[i].octets;
         flows[i].octets = 0;
         leg->synced_seq = source->seq;
+        meter_charge(&leg->meter, flood_limit(worker), source->received - leg->synced_received,
+                     (uint32_t)worker->now);
         leg->synced_received = source->received;
         stream_note_life(stream, i, clock_widen(source->arrival, worker->now));
     }
@@ -80,7 +91,8 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
     const struct kedge_ip *own = &worker->settings->addresses[listener->config.address].ip;
     struct kedge_coding coding = format->out_coding[format_way(to)];
 
-    if (!is_steady(leg, listener, format->coding, coding))
+    if (!is_steady(leg, listener, format->coding, coding) ||
+        meter_is_half_full(&leg->meter, flood_limit(worker)))
         return;
     /* The steady path knows nothing of events, waiting frames, RTCP, or a clock that went back. */
     if (format->kind == KEDGE_FORMAT_EVENT || format->clock_rate / 2 > UINT16_MAX ||

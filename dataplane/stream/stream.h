@@ -6,6 +6,7 @@
 #include "net/frame.h"
 #include "rtp/splice.h"
 #include "stream/flow.h"
+#include "stream/meter.h"
 #include "sweep.h"
 
 /* What RTCP has carried on one leg. */
@@ -45,6 +46,7 @@ struct leg_tone {
 
 struct leg_treatment {
     struct leg_channel channel;
+    struct meter channel_meter; /* of what goes to the codec thread */
     struct leg_tone tone;
     /* What the peer's own speech last said. */
     bool has_spoken;
@@ -60,7 +62,9 @@ struct leg {
     uint32_t sent_octets;
     uint16_t rtp_neighbour;
     uint16_t rtcp_neighbour;
+    bool may_rejoin;           /* the run that an earlier process left in the bookmark */
     struct leg_crypto *crypto; /* NULL for plain RTP */
+    struct kedge_bookmark *bookmark;
 
     /* From the peer. The rest is in the leg's flow. */
     uint32_t source_id; /* splice_origin.source of its present stream */
@@ -69,6 +73,7 @@ struct leg {
     uint8_t listener;
     uint32_t synced_seq;
     uint32_t synced_received;
+    struct meter meter;
 
     struct leg_treatment treatment;
     struct leg_reports reports;
@@ -133,6 +138,9 @@ uint32_t stream_number(const struct worker *worker, const struct stream *stream)
 
 /* The stream's flows, indexed like its legs. */
 struct flow *stream_flows(const struct worker *worker, const struct stream *stream);
+
+/* The stream that has `flow`, and for which leg. */
+struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id);
 
 /* Starts to load a stream, which is cold while its packets take the steady path. */
 void stream_prefetch(const struct worker *worker, const struct stream *stream);

@@ -2,6 +2,7 @@
 
 #include <rte_random.h>
 
+#include "stream/bookmark.h"
 #include "stream/reports.h"
 
 #define SWEEP_PERIOD CLOCK_MS(100)
@@ -52,6 +53,10 @@ static void expire(struct worker *worker, struct stream *stream)
         stream->quiet_since = worker->now;
     if (worker->now < stream->next_report)
         return;
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (leg_exists(&stream->legs[i]))
+            bookmark_refresh(&stream->legs[i]);
+    }
 
     stream->next_report = worker->now + REPORT_INTERVAL + rte_rand_max(REPORT_SPREAD);
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {

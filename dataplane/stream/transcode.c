@@ -2,6 +2,7 @@
 
 #include "codec/amr.h"
 #include "codec/thread.h"
+#include "stream/flood.h"
 #include "stream/treat.h"
 #include "worker.h"
 
@@ -139,6 +140,10 @@ enum kedge_counter transcode_send(struct worker *worker, const struct passage *p
         return KEDGE_DROP_NO_TRANSCODER;
     if (passage->packet.payload_size > sizeof(message.payload))
         return KEDGE_DROP_TOO_BIG;
+    if (worker->settings->max_packet_rate != 0 &&
+        !meter_admit(&stream->legs[to].treatment.channel_meter, FLOOD_CODEC_LIMIT,
+                     (uint32_t)worker->now))
+        return KEDGE_DROP_FLOOD;
     if (!channel_fits(worker, stream, to, speech)) {
         if (passage->origin.late)
             return KEDGE_DROP_LATE;

@@ -3,6 +3,7 @@
 #include "codec/amr.h"
 #include "codec/dtmf.h"
 #include "codec/g711.h"
+#include "stream/bookmark.h"
 #include "stream/transcode.h"
 #include "worker.h"
 
@@ -39,6 +40,7 @@ void treat_originate(struct worker *worker, struct leg *leg, const struct splice
 
     if (splice_map(&leg->splice, origin, &packet, (uint32_t)worker->now) == SPLICE_JOINED)
         worker_count(worker, KEDGE_SPLICES);
+    bookmark_originate(leg);
     if (!mbuf)
         return;
 

@@ -79,6 +79,11 @@ struct kedge_leg {
     uint16_t packet_ms; /* how much speech the peer wants in a packet that we encode; 0 for 20 */
     struct kedge_format formats[KEDGE_MAX_FORMATS];
     struct kedge_keys keys;
+    /*
+     * Not 0 if an earlier run of the service may have sent under this SSRC. If the worker finds no
+     * bookmark of that, it sends under another.
+     */
+    uint32_t is_resumed;
 };
 
 struct kedge_command {

@@ -22,6 +22,7 @@
     X(DROP_FRAGMENT, "drop_fragment")           \
     X(DROP_NO_STREAM, "drop_no_stream")         \
     X(DROP_WRONG_SOURCE, "drop_wrong_source")   \
+    X(DROP_FLOOD, "drop_flood")                 \
     X(DROP_BAD_RTP, "drop_bad_rtp")             \
     X(DROP_BAD_RTCP, "drop_bad_rtcp")           \
     X(DROP_SRTP_AUTH, "drop_srtp_auth")         \

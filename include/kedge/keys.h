@@ -40,8 +40,8 @@ static inline unsigned kedge_key_size(enum kedge_suite suite)
 
 /*
  * How far one leg's SRTP has come. A worker writes it before a packet leaves, and it lies in the
- * seam beside the ledger, so whichever process is given the keys again also finds this. To carry
- * keys anywhere else, carry this with them, or give the leg a new SSRC.
+ * leg's bookmark, so whichever process is given the keys again also finds this. To carry keys
+ * anywhere else, set kedge_leg.is_resumed.
  */
 struct kedge_indices {
     uint32_t ssrc;      /* ours; under any other, the rest is about an earlier leg */
@@ -52,4 +52,4 @@ struct kedge_indices {
     uint32_t heard_key; /* a short digest of the key under which it came */
 };
 
-static_assert(sizeof(struct kedge_indices) == 32, "two to a cache line");
+static_assert(sizeof(struct kedge_indices) == 32, "half of a bookmark");

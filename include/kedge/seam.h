@@ -7,7 +7,6 @@
  *   a ring of commands   control -> worker
  *   a ring of events     worker -> control
  *   the ledger           the newest command for each stream; only the control side touches it
- *   the SRTP indices     of each leg of each stream; only the worker touches them
  *
  * The descriptors named in it are inherited, and have the same numbers in every process.
  */
@@ -24,13 +23,15 @@
 
 #include <rte_ring.h>
 
+#include "kedge/bookmark.h"
 #include "kedge/command.h"
 #include "kedge/counters.h"
 #include "kedge/event.h"
+#include "kedge/pulse.h"
 #include "kedge/settings.h"
 
 /* Changes with the layout, so that programs from two builds refuse each other. */
-#define KEDGE_SEAM_MAGIC 0x4b444702U
+#define KEDGE_SEAM_MAGIC 0x4b444703U
 
 /* A child finds the memfd at this descriptor. */
 #define KEDGE_SEAM_FD 3
@@ -44,10 +45,10 @@ struct kedge_channel {
     uint64_t commands; /* offsets from the start of the seam */
     uint64_t events;
     uint64_t ledger;
-    uint64_t indices;
     int32_t wake_fd; /* an eventfd that the worker sleeps on */
     _Alignas(RTE_CACHE_LINE_SIZE) atomic_bool asleep;
     _Alignas(RTE_CACHE_LINE_SIZE) struct kedge_counters counters;
+    struct kedge_pulse pulse;
 };
 
 struct kedge_seam {
@@ -59,10 +60,15 @@ struct kedge_seam {
      * supervisor raises it again when the process is gone. A new odd value asks for a replay.
      */
     atomic_uint media_life;
+    int32_t bookmarks_fd; /* only the media process inherits it */
+    uint32_t ssrc_salt;   /* random, and not 0 */
+    atomic_uint mbufs;    /* in use, at the first worker's last beat */
+    struct kedge_pulse control_pulse;
     struct kedge_settings settings;
     struct kedge_channel channels[KEDGE_MAX_WORKERS];
     struct {
         _Alignas(RTE_CACHE_LINE_SIZE) struct kedge_counters counters;
+        struct kedge_pulse pulse;
     } codec_threads[KEDGE_MAX_CODEC_THREADS];
 };
 
@@ -79,15 +85,6 @@ static inline struct rte_ring *kedge_seam_events(struct kedge_seam *seam, unsign
 static inline struct kedge_command *kedge_seam_ledger(struct kedge_seam *seam, unsigned worker)
 {
     return (struct kedge_command *)((char *)seam + seam->channels[worker].ledger);
-}
-
-/* Those of one stream, indexed like its legs. */
-static inline struct kedge_indices *kedge_seam_indices(struct kedge_seam *seam, unsigned worker,
-                                                       uint32_t stream)
-{
-    struct kedge_indices *all = (void *)((char *)seam + seam->channels[worker].indices);
-
-    return &all[(size_t)stream * KEDGE_LEG_COUNT];
 }
 
 /* The sum over all workers and codec threads. */

@@ -50,6 +50,7 @@ struct kedge_settings {
     uint32_t streams_per_worker;
     uint32_t codec_threads; /* may be 0 */
     uint32_t calls_per_codec_thread;
+    uint32_t max_packet_rate;         /* from one leg, in a second; 0 for no limit */
     uint16_t cpus[KEDGE_MAX_WORKERS]; /* by worker; they repeat when workers outnumber CPUs */
     uint16_t first_port;              /* even */
     uint16_t last_port;               /* odd */

@@ -2,10 +2,12 @@
 #include <criterion/criterion.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/capability.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/sendfile.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -13,7 +15,9 @@
 #include "scratch.h"
 #include "supervisor/cpus.h"
 
-#define COMMON "[sip]\nlisten = 127.0.0.1\ntrusted_peers = ::1\n[transfer]\ne_stn_sr = +1555\n"
+#define COMMON                                                                 \
+    "[daemon]\nstate_dir = state\n[sip]\nlisten = 127.0.0.1\ntrusted_peers = " \
+    "::1\n[transfer]\ne_stn_sr = +1555\n"
 #define ANCHORED COMMON "[media]\nworkers = 2\n[port]\nvdev = net_null0\naddress = 198.18.1.2/24\n"
 
 static pid_t kedge;
@@ -24,7 +28,7 @@ static size_t lines_size;
 static void install(const char *from, const char *name)
 {
     int in = open(from, O_RDONLY);
-    int out = open(scratch_path(name), O_WRONLY | O_CREAT, 0700);
+    int out = open(scratch_path(name), O_WRONLY | O_CREAT, 0755);
 
     cr_assert(in >= 0 && out >= 0);
     while (sendfile(out, in, NULL, INT_MAX) > 0)
@@ -141,7 +145,7 @@ Test(supervisor, the_command_line)
     await("workers = 2");
     cr_expect_eq(await_end(), EX_OK);
     start(ANCHORED "vlna = 1\n", NULL);
-    await("k.conf:11: unknown key");
+    await("k.conf:13: unknown key");
     cr_expect_eq(await_end(), EX_CONFIG);
 }
 
@@ -250,6 +254,76 @@ Test(supervisor, the_children_die_with_it)
     await_control();
     kill(kedge, SIGKILL);
     cr_expect_eq(await_end(), -SIGKILL);
+}
+
+Test(supervisor, a_thread_that_hangs_is_named_and_its_process_restarted)
+{
+    scratch_write("kedge-media.stalls", "", 0);
+    start(ANCHORED "[daemon]\nwatchdog_ms = 300\n", NULL);
+    await("media is up in life 1");
+    unlink(scratch_path("kedge-media.stalls"));
+    await("kedge-media hangs: codec thread 0 has made no progress");
+    await("media is up in life 3");
+
+    pid_t control = await_control();
+    cr_assert_gt(control, 1);
+    kill(control, SIGSTOP);
+    cr_expect_geq(await("kedge-control hangs: its event loop has made no progress for "), 3000);
+    await_control();
+    cr_expect_null(strstr(lines, "hangs"), "%s", lines);
+}
+
+static unsigned long long status_field(pid_t process, const char *name, int base)
+{
+    char text[4096] = "";
+
+    snprintf(text, sizeof(text), "/proc/%d/status", process);
+    FILE *file = fopen(text, "re");
+    cr_assert_not_null(file);
+    text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
+    fclose(file);
+
+    const char *field = strstr(text, name);
+    cr_assert_not_null(field);
+    return strtoull(field + strlen(name), NULL, base);
+}
+
+Test(supervisor, under_a_user_the_children_have_only_what_they_need_and_still_die_with_it)
+{
+    static const char *const sets[] = {"CapPrm:", "CapEff:", "CapBnd:"};
+    const unsigned needed = 1 << CAP_NET_RAW | 1 << CAP_NET_ADMIN | 1 << CAP_IPC_LOCK;
+    struct stat state;
+
+    if (geteuid() != 0)
+        cr_skip_test("only root can change the user");
+    chmod(scratch_path(""), 0755);
+    start(COMMON "[daemon]\nuser = nobody\n[port]\nvdev = net_tap0\naddress = 198.18.1.2/24\n",
+          NULL);
+    pid_t media = await("media is up in life 1, pid ");
+    pid_t control = await_control();
+
+    cr_assert_eq(stat(scratch_path("state"), &state), 0);
+    cr_expect_neq(state.st_uid, 0);
+    cr_expect_eq(status_field(control, "Uid:", 10), state.st_uid);
+    cr_expect_eq(status_field(media, "Uid:", 10), state.st_uid);
+    cr_expect_eq(status_field(control, "Gid:", 10), state.st_gid);
+    cr_expect_eq(status_field(control, "NoNewPrivs:", 10), 1);
+    for (unsigned i = 0; i < 3; i++) {
+        cr_expect_eq(status_field(control, sets[i], 16), 0);
+        cr_expect_eq(status_field(media, sets[i], 16), needed & status_field(kedge, sets[i], 16));
+    }
+    kill(kedge, SIGKILL);
+    cr_expect_eq(await_end(), -SIGKILL);
+}
+
+Test(supervisor, an_unknown_user_and_limits_that_are_too_low_are_refused)
+{
+    start(ANCHORED "[daemon]\nuser = no-such\nwatchdog_ms = 5\n[media]\nmax_packet_rate = 50\n",
+          NULL);
+    await("k.conf:14: there is no user no-such");
+    await("k.conf:15: watchdog_ms is too low");
+    await("k.conf:17: max_packet_rate is too low");
+    cr_expect_eq(await_end(), EX_CONFIG);
 }
 
 Test(supervisor, no_media_process_runs_without_anchoring)

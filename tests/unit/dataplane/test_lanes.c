@@ -100,6 +100,8 @@ static struct outcome play(const struct lanes *lanes, bool general)
     struct outcome outcome = {0};
 
     rig.media.workers[0]->lanes = lanes;
+    /* Or the calls would go on from where the last play left them. */
+    memset(rig.media.workers[0]->bookmarks, 0, kedge_bookmarks_size(RIG_ADDRESSES));
     open_calls();
     memset(&rig.seam->channels[0].counters, 0, sizeof(struct kedge_counters));
     rig.hosts_silent = true;

@@ -111,16 +111,25 @@ static void roll_over(unsigned count)
     }
 }
 
-/* As after kill -9: of the stream only the seam is left, and the ledger's command comes again. */
+static struct kedge_bookmark *psap_bookmark(void)
+{
+    return kedge_bookmark_at(rig.media.workers[0]->bookmarks, RIG_MAIN, call.psap.leg.port);
+}
+
+static const struct kedge_indices *psap_indices(void)
+{
+    return &psap_bookmark()->indices;
+}
+
+/* As after kill -9: of the stream only the bookmarks are left, and its command comes again. */
 static void restart_media(void)
 {
     struct stream *stream = &rig.media.workers[0]->streams.streams[0];
-    struct kedge_indices kept[KEDGE_LEG_COUNT];
+    const struct kedge_indices kept = *psap_indices();
     struct kedge_command closing = {.generation = ++call.command.generation};
 
-    memcpy(kept, kedge_seam_indices(rig.seam, 0, 0), sizeof(kept));
     rig_command(0, &closing);
-    cr_assert_arr_eq(kept, kedge_seam_indices(rig.seam, 0, 0), sizeof(kept));
+    cr_assert_arr_eq(&kept, psap_indices(), sizeof(kept));
     memset(stream, 0, sizeof(*stream));
     call_commit(&call);
 }
@@ -247,6 +256,57 @@ Test(secure, a_restart_uses_no_index_twice_and_lets_no_replay_in)
     roll_over(1);
 }
 
+/* As after a restart of the whole service, which gives the stream another number. */
+static void resume_elsewhere(bool with_bookmark)
+{
+    rig_command(0, &(struct kedge_command){.stream = call.command.stream++,
+                                           .generation = ++call.command.generation});
+    if (!with_bookmark)
+        *psap_bookmark() = (struct kedge_bookmark){0};
+    rig.seam->ssrc_salt++;
+    call.psap.leg.is_resumed = true;
+    call_commit(&call);
+}
+
+Test(secure, the_indices_go_on_under_another_stream_number)
+{
+    start(KEDGE_SUITE_AES_128_GCM);
+    roll_over(2);
+    cr_assert_geq(await_reports(), 2);
+    cr_assert(reaches_psap(&call.phone));
+    struct rtp last = call.psap.heard;
+
+    rig_wait(400);
+    resume_elsewhere(true);
+    cr_expect(reaches_psap(&call.phone));
+    cr_expect_eq(call.psap.heard.seq, (uint16_t)(last.seq + 1));
+    cr_expect_eq(call.psap.heard.timestamp, last.timestamp + 20 * FRAME_TICKS);
+    cr_expect_geq(await_reports(), 2);
+    cr_expect(psap_reaches(&call.phone));
+}
+
+Test(secure, without_its_bookmark_a_key_is_never_used_under_an_old_ssrc)
+{
+    start(KEDGE_SUITE_AES_128_GCM);
+    roll_over(4);
+    uint32_t ssrcs[3] = {call.psap.leg.ssrc};
+    struct packet packet;
+
+    for (unsigned i = 1; i < 3; i++) {
+        resume_elsewhere(false);
+        party_put(&call.phone);
+        rig_run();
+        cr_assert(rig_take(&call.psap.leg.rtp_peer, &packet));
+        ssrcs[i] = wire_get(packet.data.at + 8, 4);
+        cr_expect(ssrcs[i] != ssrcs[0] && ssrcs[i] != ssrcs[i - 1]);
+        cr_expect_eq(srtp_unprotect(reader, packet.data.at, &(int){(int)packet.data.size}), 0);
+    }
+    for (unsigned tries = 0; !psap_reaches(&call.phone); tries++) {
+        cr_assert_lt(tries, 5, "the peer's roll-over counter is not found");
+        rig_wait(110);
+    }
+}
+
 static void rekey(uint8_t filler, uint32_t roc)
 {
     struct kedge_key *key = &call.psap.leg.keys.theirs;
@@ -333,7 +393,7 @@ Test(secure, late_packets_pass_across_a_roll_over)
     rig_put(&late);
     rig_run();
     cr_expect(party_take(&call.phone, &got));
-    cr_expect_eq(kedge_seam_indices(rig.seam, 0, 0)[KEDGE_LEG_REMOTE].heard, 65536);
+    cr_expect_eq(psap_indices()->heard, 65536);
     cr_expect(psap_reaches(&call.phone));
 }
 

@@ -1,0 +1,12 @@
+/* What the supervisor prepares on the machine before it starts a child. Each logs what fails. */
+#pragma once
+
+#include "config/config.h"
+#include "kedge/seam.h"
+#include "supervisor/privilege.h"
+
+/* Finds `config->user`, and gives it the state_dir. Returns 0, or a negative errno for no user. */
+int setup_account(const struct config *config, struct account *account);
+
+/* Replaces the seam's bookmarks by ones that outlive the service, if it can. */
+void setup_bookmarks(struct kedge_seam *seam, const char *state_dir);

@@ -284,6 +284,30 @@ void arrival_advance(struct leg *leg)
     }
 }
 
+static const struct inbound_handler handler = {on_acknowledged, on_cancelled, on_pracked};
+
+void arrival_resume(struct leg *leg, struct inbound *invite)
+{
+    struct arrival *arrival = malloc(sizeof(*arrival));
+
+    if (!arrival) {
+        inbound_free(invite);
+        return;
+    }
+    leg->is_settled = session_is_agreed(&leg->call->session, leg->id);
+    *arrival = (struct arrival){
+        .leg = leg,
+        .invite = invite,
+        .fitting = {.leg = leg,
+                    .is_transfer = leg->serial > 1,
+                    .has_offer = leg->is_settled,
+                    .is_made = true,
+                    .is_committed = true},
+    };
+    leg->arrival = arrival;
+    inbound_bind(invite, &handler, arrival);
+}
+
 static int open_leg(struct leg *leg, struct inbound *invite, const char **problem)
 {
     const struct message *message = inbound_message(invite);
@@ -302,7 +326,6 @@ static int open_leg(struct leg *leg, struct inbound *invite, const char **proble
 
 int arrival_begin(struct leg *leg, struct inbound *invite, const struct caller *caller)
 {
-    static const struct inbound_handler handler = {on_acknowledged, on_cancelled, on_pracked};
     struct call *call = leg->call;
     const char *problem = NULL;
 

@@ -15,6 +15,9 @@
  */
 int arrival_begin(struct leg *leg, struct inbound *invite, const struct caller *caller);
 
+/* Takes over an INVITE from an earlier process, which has had its 2xx again, and awaits the ACK. */
+void arrival_resume(struct leg *leg, struct inbound *invite);
+
 void arrival_advance(struct leg *leg);
 
 /* NULL if the leg has no arrival. */

@@ -140,6 +140,7 @@ static void on_switched(void *owner, enum kedge_leg_id id, uint32_t gap_us)
     call_log(call, KEDGE_LOG_INFO, "the PSAP hears the %s leg, after a gap of %.1f ms",
              leg_name(&call->legs[id]), gap_us / 1000.0);
     leg_report(&call->legs[id], SWAP_HEARD);
+    call_wake(call);
 }
 
 static void on_silent(void *owner)

@@ -40,6 +40,7 @@ struct call {
     uint32_t announced;  /* the serial of the access leg that the PSAP knows of */
     uint8_t corrections; /* offers of our own since a peer last changed anything */
     bool ports_are_overdue;
+    bool is_unproven; /* it may have ended while the service was down */
 
     LIST_HEAD(, relay) relays;
     struct timer wake;

@@ -389,3 +389,8 @@ struct inbound *exchange_invite(const struct leg *leg, bool *is_answered)
     *is_answered = exchange->state == AWAITING_ACK;
     return exchange->request;
 }
+
+bool exchange_holds_unsent_sdp(const struct leg *leg)
+{
+    return leg->exchange && leg->exchange->state == AWAITING_PORTS;
+}

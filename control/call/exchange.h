@@ -16,3 +16,6 @@ void exchange_advance(struct leg *leg);
 
 /* As leg_open_invite, for a re-INVITE. */
 struct inbound *exchange_invite(const struct leg *leg, bool *is_answered);
+
+/* Whether the session has an SDP of ours that the peer has yet to be sent. */
+bool exchange_holds_unsent_sdp(const struct leg *leg);

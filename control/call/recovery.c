@@ -4,7 +4,11 @@
 
 #include <rte_hash_crc.h>
 
+#include "call/arrival.h"
 #include "call/dialing.h"
+#include "call/exchange.h"
+#include "call/features.h"
+#include "call/watch.h"
 #include "session/persist.h"
 #include "sip/persist.h"
 
@@ -42,14 +46,24 @@ static void record_expiry(struct record *record, struct leg *leg)
         expiry_resume(leg, left_ms);
 }
 
+/* Whether the peer may be left with another idea of the session than the stored one. */
+static bool is_in_flux(const struct leg *leg)
+{
+    const struct dialing *dialing = leg->id == KEDGE_LEG_REMOTE ? leg->call->dialing : NULL;
+
+    return leg->proposal || exchange_holds_unsent_sdp(leg) ||
+           (dialing && dialing->answers_in_ack) ||
+           (leg->exchange && session_offer_on(&leg->call->session, leg->id) == SESSION_OUR_OFFER);
+}
+
 static void record_leg(struct record *record, struct leg *leg)
 {
-    bool has_open_offer = session_offer_on(&leg->call->session, leg->id) == SESSION_OUR_OFFER;
     bool needs_offer =
-        record_number(record, "needs_offer", leg->needs_offer || has_open_offer, true);
+        record_number(record, "needs_offer", leg->needs_offer || is_in_flux(leg), true);
 
     RECORD_FIELD(record, "serial", leg->serial, UINT32_MAX);
     RECORD_FIELD(record, "is_cs", leg->is_cs, true);
+    RECORD_FIELD(record, "is_doubted", leg->is_doubted, true);
     RECORD_FIELD(record, "update", leg->update, LEG_UNSUPPORTED);
     record_string(record, "contact_parameters", &leg->contact_parameters);
     record_string(record, "access_headers", &leg->access_headers);
@@ -147,6 +161,7 @@ static void save_transactions(struct record *record, struct call *call)
         if (!record_enter_item(record, "invite", id, invite))
             continue;
         record_number(record, "is_answered", is_answered, true);
+        record_number(record, "opened_leg", invite == arrival_invite(leg), true);
         inbound_save(invite, leg->dialog, record);
         record_leave(record);
     }
@@ -157,10 +172,12 @@ static void save_transactions(struct record *record, struct call *call)
     }
 }
 
-static void write_call(struct call *call)
+void recovery_save(struct call *call)
 {
     struct record *record = &call->anchor->record;
 
+    if (call->swap.state == SWAP_ENDED || store_is_failing(call->anchor->store))
+        return;
     record_begin_writing(record);
     record_call(record, call);
     save_transactions(record, call);
@@ -176,12 +193,6 @@ static void write_call(struct call *call)
         call->stored_hash = hash;
     }
     record_wipe(record);
-}
-
-void recovery_save(struct call *call)
-{
-    if (call->swap.state != SWAP_ENDED && !store_is_failing(call->anchor->store))
-        write_call(call);
 }
 
 void recovery_forget(struct call *call)
@@ -203,21 +214,27 @@ static void refill(void *owner)
 
     LIST_FOREACH(call, &anchor->calls, link) {
         call->stored_hash = 0;
-        write_call(call);
+        recovery_save(call);
     }
 }
 
 /* Our 2xx may not have left. If it did, the peer takes this one for a retransmission. */
-static void repeat_answer(struct leg *leg, struct inbound *invite)
+static void repeat_answer(struct leg *leg, struct inbound *invite, bool opened_leg)
 {
     struct text headers = {0};
 
     expiry_describe(leg, &headers);
-    inbound_finish(invite, 200, NULL,
-                   &(struct outline){.sdp = session_sdp(&leg->call->session, leg->id),
-                                     .headers = text_span(&headers),
-                                     .contact_parameters = leg_shown_parameters(leg)});
+    if (opened_leg)
+        features_write(leg, 200, &headers);
+    inbound_reply(invite, 200, NULL,
+                  &(struct outline){.sdp = session_sdp(&leg->call->session, leg->id),
+                                    .headers = text_span(&headers),
+                                    .contact_parameters = leg_shown_parameters(leg)});
     text_free(&headers);
+    if (opened_leg)
+        arrival_resume(leg, invite);
+    else
+        inbound_free(invite);
 }
 
 static void end_transactions(struct record *record, struct call *call)
@@ -229,11 +246,14 @@ static void end_transactions(struct record *record, struct call *call)
             continue;
 
         struct leg *leg = &call->legs[id];
-        struct inbound *invite = inbound_restore(call->anchor->stack, record);
         bool is_answered = record_number(record, "is_answered", 0, true);
+        bool can_repeat = leg_is_open(leg) && session_sdp(&call->session, id).size > 0;
+        /* A leg that was answered, in a call that is not resumed, is told by BYE. */
+        struct inbound *invite =
+            !is_answered || can_repeat ? inbound_restore(call->anchor->stack, record) : NULL;
 
-        if (invite && is_answered && session_is_agreed(&call->session, id))
-            repeat_answer(leg, invite);
+        if (invite && is_answered)
+            repeat_answer(leg, invite, record_number(record, "opened_leg", 0, true));
         else if (invite)
             inbound_finish(invite, leg->is_confirmed ? 500 : 503, "Kedge Was Restarted", &retry);
         record_leave(record);
@@ -252,6 +272,7 @@ static void take(void *owner, uint32_t id, struct span bytes)
 
     anchor->last_call = id - 1;
     struct call *call = call_create(anchor);
+    anchor->last_call = id;
     if (!call) {
         loading->unreadable++;
         return;
@@ -271,11 +292,12 @@ static void take(void *owner, uint32_t id, struct span bytes)
 
 static bool is_resumed(struct call *call, enum kedge_leg_id id)
 {
-    return leg_is_open(&call->legs[id]) && session_is_agreed(&call->session, id);
+    return leg_is_open(&call->legs[id]) &&
+           (call->legs[id].arrival || session_is_agreed(&call->session, id));
 }
 
-/* A transfer that we had answered is finished. One that we had not is undone. */
-static bool resume(struct call *call)
+/* A transfer that we had answered goes on to its ACK. One that we had not is undone. */
+static bool resume(struct call *call, bool was_down)
 {
     struct swap *swap = &call->swap;
 
@@ -285,17 +307,19 @@ static bool resume(struct call *call)
     }
     if (!is_resumed(call, swap_target(swap)))
         swap_report(swap, swap_target(swap), SWAP_LOST, NULL);
-    else if (swap->state == SWAP_CONFIRMING)
-        swap_report(swap, swap_target(swap), SWAP_CONFIRMED, NULL);
     if (swap->source_stands && !is_resumed(call, swap->source))
         swap_report(swap, swap->source, SWAP_LOST, NULL);
+    if (was_down && swap->state != SWAP_ENDED)
+        watch_prove(call);
     call_recheck(call);
+    recovery_save(call); /* the dialogs' numbers have moved on */
     return true;
 }
 
 int recovery_open(struct anchor *anchor)
 {
     struct loading loading = {.anchor = anchor};
+    bool was_down = media_usage(anchor->media).streams == 0;
 
     anchor->store = store_open(anchor->config->state_dir, &(struct store_owner){refill, anchor});
     if (!anchor->store)
@@ -306,9 +330,8 @@ int recovery_open(struct anchor *anchor)
     store_begin(anchor->store);
     for (struct call *call = LIST_FIRST(&anchor->calls), *next; call; call = next) {
         next = LIST_NEXT(call, link);
-        *(resume(call) ? &loading.resumed : &loading.cleared) += 1;
+        *(resume(call, was_down) ? &loading.resumed : &loading.cleared) += 1;
     }
-    timer_run();
     store_commit(anchor->store);
 
     /* Otherwise a stream may be that of a live call, which keeps its voice until it falls silent.

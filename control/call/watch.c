@@ -1,6 +1,7 @@
 #include "call/watch.h"
 
 #include "call/correction.h"
+#include "util/random.h"
 
 /* How often to listen for a caller who is expected back on the old leg. */
 #define LISTEN_MS 250
@@ -10,6 +11,9 @@
 
 /* A silent phone still sends comfort noise far more often than this. */
 #define RECENT_US 5000000
+
+/* Calls that are proved at the same time are spread over as long again. */
+#define PROOF_MS 5000
 
 static bool says_gone(const struct message *response)
 {
@@ -125,6 +129,20 @@ static void on_watch(struct timer *timer)
     call_wake(call);
 }
 
+static void on_proof_due(struct timer *timer)
+{
+    struct call *call = container_of(timer, struct call, watch);
+
+    call->is_unproven = true;
+    watch_listen(call);
+    call_wake(call);
+}
+
+void watch_prove(struct call *call)
+{
+    timer_start(&call->watch, PROOF_MS + random_below(PROOF_MS), on_proof_due);
+}
+
 /*
  * A phone that is heard has come back, even if it never says so. One whose media goes direct is
  * asked instead. Before the answer it has nothing to send, and has left only if the MSC sent media.
@@ -167,6 +185,11 @@ void watch_advance(struct call *call)
         await_return(call);
     else if (call_access(call)->is_doubted)
         settle_doubt(call, call_access(call));
+    if (call->is_unproven && !watch_is_listening(call)) {
+        call->is_unproven = false;
+        if (watch_heard_us(call) == 0)
+            watch_ask_all(call);
+    }
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         ask(&call->legs[id]);
 

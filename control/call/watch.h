@@ -18,3 +18,6 @@ bool watch_is_listening(const struct call *call);
 
 /* That time, by timer_now_us, or 0. */
 uint64_t watch_heard_us(const struct call *call);
+
+/* For a call that may have ended unseen: its peers are asked, unless the caller is soon heard. */
+void watch_prove(struct call *call);

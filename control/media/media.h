@@ -32,7 +32,6 @@ struct media_need {
 
 /* What peers know of a stream, and so what must stay when another process takes it over. */
 struct media_identity {
-    uint32_t number;
     struct {
         struct kedge_endpoint at; /* the port is 0 if there is no such leg */
         uint32_t ssrc;

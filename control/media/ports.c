@@ -161,17 +161,23 @@ int ports_take(struct ports *ports, unsigned worker, enum config_serves side,
     return 0;
 }
 
-struct port_pair *ports_claim(struct ports *ports, unsigned worker, unsigned address, uint16_t port)
+struct port_pair *ports_find(struct ports *ports, unsigned address, uint16_t port)
 {
     const struct kedge_settings *settings = &ports->config->settings;
 
     if (address >= settings->address_count || port < settings->first_port ||
-        port > settings->last_port || port % 2 != 0 || kedge_port_worker(settings, port) != worker)
+        port > settings->last_port || port % 2 != 0)
         return NULL;
+    return &ports->pairs[address * ports->pairs_per_address + (port - settings->first_port) / 2U];
+}
 
-    struct port_pair *pair =
-        &ports->pairs[address * ports->pairs_per_address + (port - settings->first_port) / 2U];
-    return pair->taken || pair->rested_us != 0 ? NULL : take(ports, pair);
+struct port_pair *ports_claim(struct ports *ports, unsigned worker, unsigned address, uint16_t port)
+{
+    struct port_pair *pair = ports_find(ports, address, port);
+
+    if (!pair || pair->taken || pair->rested_us != 0 || worker_of(ports, pair) != worker)
+        return NULL;
+    return take(ports, pair);
 }
 
 void ports_release(struct ports *ports, struct port_pair *pair)

@@ -14,6 +14,7 @@
 struct port_pair {
     TAILQ_ENTRY(port_pair) link; /* the holder's to use while the pair is taken */
     uint64_t rested_us;          /* when its rest ends */
+    uint32_t adopted_by;         /* the number of the stream that had it in an earlier process */
     uint16_t port;
     uint8_t address;
     bool taken;
@@ -42,6 +43,9 @@ int ports_take(struct ports *ports, unsigned worker, enum config_serves side,
  */
 struct port_pair *ports_claim(struct ports *ports, unsigned worker, unsigned address,
                               uint16_t port);
+
+/* NULL if there is no such pair. */
+struct port_pair *ports_find(struct ports *ports, unsigned address, uint16_t port);
 
 /* Starts the pair's rest. */
 void ports_release(struct ports *ports, struct port_pair *pair);

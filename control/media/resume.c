@@ -35,7 +35,9 @@ int media_stream_adopt(struct media_worker *worker, uint32_t number)
 
         stream->pairs[i] =
             ports_claim(worker->media->ports, worker->index, leg->address, leg->port);
-        if (!stream->pairs[i])
+        if (stream->pairs[i])
+            stream->pairs[i]->adopted_by = number;
+        else
             memset(leg, 0, sizeof(*leg));
     }
     if (!kedge_command_is_open(&stream->state))
@@ -45,7 +47,7 @@ int media_stream_adopt(struct media_worker *worker, uint32_t number)
 
 void media_stream_identify(const struct media_stream *stream, struct media_identity *out)
 {
-    *out = (struct media_identity){.number = stream->state.stream};
+    *out = (struct media_identity){0};
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
         const struct kedge_leg *leg = &stream->state.legs[id];
 
@@ -66,17 +68,25 @@ static bool has_leg(const struct media_stream *stream, const struct media_identi
            kedge_ip_equal(media_stream_address(stream, id), &identity->legs[id].at.ip);
 }
 
+/* The number of addresses if there is no such one. */
+static unsigned find_address(const struct media *media, const struct kedge_ip *ip)
+{
+    const struct kedge_settings *settings = &media->config->settings;
+    unsigned address = 0;
+
+    while (address < settings->address_count &&
+           !kedge_ip_equal(&settings->addresses[address].ip, ip))
+        address++;
+    return address;
+}
+
 static int claim_leg(struct media_stream *stream, const struct media_identity *identity,
                      unsigned id)
 {
     const struct media_worker *worker = stream->worker;
-    const struct kedge_settings *settings = &worker->media->config->settings;
     const struct kedge_endpoint *at = &identity->legs[id].at;
-    unsigned address = 0;
+    unsigned address = find_address(worker->media, &at->ip);
 
-    while (address < settings->address_count &&
-           !kedge_ip_equal(&settings->addresses[address].ip, &at->ip))
-        address++;
     stream->pairs[id] =
         ports_claim(worker->media->ports, worker->index, address, (uint16_t)at->port);
     if (!stream->pairs[id])
@@ -90,23 +100,26 @@ static int claim_leg(struct media_stream *stream, const struct media_identity *i
     return 0;
 }
 
+/* By any of its ports, since the ledger and the store may each be a step ahead of the other. */
 static int find_or_create(struct media *media, const struct media_identity *identity,
                           struct media_stream **out)
 {
-    unsigned id = KEDGE_LEG_REMOTE;
+    struct media_worker *worker = NULL;
 
-    while (id > 0 && identity->legs[id].at.port == 0)
-        id--;
+    for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
+        const struct kedge_endpoint *at = &identity->legs[id].at;
+        const struct port_pair *pair =
+            ports_find(media->ports, find_address(media, &at->ip), (uint16_t)at->port);
 
-    unsigned index =
-        kedge_port_worker(&media->config->settings, (uint16_t)identity->legs[id].at.port);
-    struct media_worker *worker = &media->workers[index];
-    if (identity->legs[id].at.port == 0)
+        if (!pair)
+            continue;
+        worker = &media->workers[kedge_port_worker(&media->config->settings, pair->port)];
+        *out = pair->taken ? worker->streams[pair->adopted_by] : NULL;
+        if (*out && (*out)->listener == &orphan && has_leg(*out, identity, id))
+            return 0;
+    }
+    if (!worker)
         return -EADDRNOTAVAIL;
-
-    *out = identity->number < worker->ledger.begun ? worker->streams[identity->number] : NULL;
-    if (*out && (*out)->listener == &orphan && has_leg(*out, identity, id))
-        return 0;
     if (media_worker_load(worker) == worker->ledger.size)
         return -ENOSPC;
     return media_stream_create(worker, 0, NULL, NULL, out);

@@ -4,6 +4,13 @@
 
 #include "session/side.h"
 
+/* Our SDP that holds. An offer counts only where nothing is agreed, as in a 2xx that awaits its
+ * ACK. */
+static const struct description *kept(const struct side *side)
+{
+    return !side->ours.text && side->offerer == SESSION_OUR_OFFER ? &side->offer : &side->ours;
+}
+
 static void record_ip(struct record *record, struct kedge_ip *ip)
 {
     uint64_t version = ip->family == AF_INET6 ? 6 : ip->family == AF_INET ? 4 : 0;
@@ -27,9 +34,9 @@ static bool is_sound(const struct session *session, const struct description *de
 }
 
 static void record_description(struct session *session, struct record *record, const char *name,
-                               struct description *description)
+                               struct description *description, bool is_kept)
 {
-    if (!record_enter(record, name, description->text))
+    if (!record_enter(record, name, is_kept))
         return;
 
     struct span text = record_bytes(record, "sdp", description_text(description));
@@ -51,8 +58,11 @@ static void record_side(struct session *session, struct record *record, struct s
     RECORD_FIELD(record, "version", side->origin.version, UINT32_MAX);
     RECORD_FIELD(record, "hash", side->origin.hash, UINT32_MAX);
     record_ip(record, &side->origin.ip);
-    record_description(session, record, "peer", &side->peer);
-    record_description(session, record, "ours", &side->ours);
+    record_description(session, record, "peer", &side->peer, side->peer.text);
+    record_description(session, record, "ours", &side->ours, side->ours.text);
+    record_description(session, record, "first_offer", &side->offer, kept(side) == &side->offer);
+    if (record->is_reading && side->offer.text)
+        side->offerer = SESSION_OUR_OFFER;
     record->failed |= !side->peer.text != !side->ours.text;
 
     for (unsigned i = 0; i < RTE_DIM(side->bindings); i++) {
@@ -63,16 +73,14 @@ static void record_side(struct session *session, struct record *record, struct s
     }
 }
 
-/* A port that only an open offer has is left out, as that offer is. */
 static void record_stream(struct session *session, struct record *record, unsigned track)
 {
     struct media_identity identity = {0};
 
     if (!record->is_reading)
         media_stream_identify(session->tracks[track].stream, &identity);
-    RECORD_FIELD(record, "number", identity.number, UINT32_MAX);
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
-        if (!record_enter_item(record, "leg", id, session->sides[id].ours.anchored >> track & 1))
+        if (!record_enter_item(record, "leg", id, kept(&session->sides[id])->anchored >> track & 1))
             continue;
         record_ip(record, &identity.legs[id].at.ip);
         RECORD_FIELD(record, "port", identity.legs[id].at.port, UINT16_MAX);
@@ -83,10 +91,10 @@ static void record_stream(struct session *session, struct record *record, unsign
         record->failed = streams_resume(session, track, &identity) < 0;
 }
 
-static bool is_agreed_anchored(const struct session *session, unsigned track)
+static bool is_kept_anchored(const struct session *session, unsigned track)
 {
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
-        if (session->sides[id].ours.anchored >> track & 1)
+        if (kept(&session->sides[id])->anchored >> track & 1)
             return true;
     }
     return false;
@@ -97,7 +105,7 @@ static bool has_its_ports(const struct session *session)
 {
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
         for (unsigned track = 0; track < SESSION_MAX_TRACKS; track++) {
-            if (session->sides[id].ours.anchored >> track & 1 &&
+            if (kept(&session->sides[id])->anchored >> track & 1 &&
                 !streams_have_port(session, track, id))
                 return false;
         }
@@ -122,7 +130,7 @@ void session_record(struct session *session, struct record *record)
         if (!record_enter_item(record, "track", i, true))
             continue;
         RECORD_FIELD(record, "kind", track->kind, SDP_OTHER);
-        if (record_enter(record, "stream", track->stream && is_agreed_anchored(session, i))) {
+        if (record_enter(record, "stream", track->stream && is_kept_anchored(session, i))) {
             record_stream(session, record, i);
             record_leave(record);
         }

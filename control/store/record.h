@@ -58,5 +58,5 @@ struct span record_bytes(struct record *record, const char *name, struct span va
 /* When reading, `*string` must be NULL, and gets a copy for the caller to free. */
 void record_string(struct record *record, const char *name, char **string);
 
-/* Exactly `size` bytes. */
+/* Exactly `size` bytes. Unlike the others, this fails the record if it is missing. */
 void record_array(struct record *record, const char *name, void *bytes, size_t size);

@@ -22,10 +22,14 @@
 #define FILE_NAME "calls.db"
 #define FORMAT_VERSION 1
 #define RETRY_MS 2000
+#define LOCKED_WAIT_MS 300
+
+/* How long the log may hold the keys and names of a call that has ended. */
+#define SCRUB_MS 5000
 
 /* With one process there is no need for shared memory, or for a lock in each transaction. */
-#define SETTINGS                                                                        \
-    "PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; PRAGMA secure_delete = FAST;" \
+#define SETTINGS                                                                      \
+    "PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA secure_delete = ON;" \
     "PRAGMA wal_autocheckpoint = 256; PRAGMA cache_size = 256;"
 
 #define SCHEMA                                                                         \
@@ -42,9 +46,11 @@ struct store {
     sqlite3 *database; /* NULL while it is failing */
     sqlite3_stmt *put;
     sqlite3_stmt *delete;
-    bool is_whole; /* it was found with this boot's calls in it */
+    bool is_whole;   /* it was found with this boot's calls in it */
+    bool is_changed; /* calls have changed since it was opened, so without us it would be stale */
     bool is_alarmed;
     struct timer retry;
+    struct timer scrub;
 };
 
 static void disconnect(struct store *store)
@@ -56,16 +62,16 @@ static void disconnect(struct store *store)
     store->database = NULL;
 }
 
-/* The log goes first: on its own, it could be taken for that of the next file. */
+/* The file goes first: without its log it would be an old state, and look whole. */
 static void remove_files(const struct store *store, bool keeps_copy)
 {
     char other[sizeof(store->path) + sizeof(".corrupt")];
 
-    snprintf(other, sizeof(other), "%s-wal", store->path);
-    unlink(other);
     snprintf(other, sizeof(other), "%s.corrupt", store->path);
     if (!keeps_copy || rename(store->path, other) < 0)
         unlink(store->path);
+    snprintf(other, sizeof(other), "%s-wal", store->path);
+    unlink(other);
 }
 
 static void on_retry(struct timer *timer);
@@ -76,8 +82,9 @@ static void raise_alarm(struct store *store, const char *cause)
         log_error("alarm: cannot keep calls in %s: %s. Calls go on, but will not outlive a restart",
                   store->path, cause);
     store->is_alarmed = true;
-    store->is_whole = false;
+    store->is_whole = store->is_changed = false;
     disconnect(store);
+    timer_stop(&store->scrub);
     timer_start(&store->retry, RETRY_MS, on_retry);
 }
 
@@ -89,10 +96,11 @@ static bool succeeds(struct store *store, int result)
 
     int system_error = store->database ? sqlite3_system_errno(store->database) : 0;
     bool is_corrupt = result == SQLITE_CORRUPT || result == SQLITE_NOTADB || result == SQLITE_ERROR;
+    if (is_corrupt || store->is_changed)
+        remove_files(store, is_corrupt);
     raise_alarm(store, is_corrupt ? "it is corrupt, and is set aside as " FILE_NAME ".corrupt"
                        : result != SQLITE_FULL && system_error ? strerror(system_error)
                                                                : sqlite3_errstr(result));
-    remove_files(store, is_corrupt);
     return false;
 }
 
@@ -152,6 +160,7 @@ static bool connect_database(struct store *store)
                                          SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL)))
         return false;
     sqlite3_db_config(store->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    sqlite3_busy_timeout(store->database, store->is_alarmed ? 0 : LOCKED_WAIT_MS);
     if (!run(store, "PRAGMA locking_mode = EXCLUSIVE") ||
         !query(store, "PRAGMA user_version", &version))
         return false;
@@ -159,7 +168,8 @@ static bool connect_database(struct store *store)
         raise_alarm(store, "a newer Kedge wrote it, so it is left as it is; move it away");
         return false;
     }
-    return run(store, SETTINGS SCHEMA) &&
+    /* A file that is in order is not written to, so that it can be read on a full disk. */
+    return run(store, SETTINGS) && (version == FORMAT_VERSION || run(store, SCHEMA)) &&
            prepare(store, "INSERT OR REPLACE INTO calls VALUES (?1, ?2)", &store->put) &&
            prepare(store, "DELETE FROM calls WHERE id = ?1", &store->delete);
 }
@@ -169,6 +179,7 @@ static void start_afresh(struct store *store)
 {
     int unused = 0;
 
+    store->is_changed = true;
     if (run(store, "BEGIN; DELETE FROM calls; DELETE FROM boot") &&
         query(store, "INSERT INTO boot VALUES (?1)", &unused))
         store->owner.refill(store->owner.owner);
@@ -224,6 +235,7 @@ void store_close(struct store *store)
     if (!store)
         return;
     timer_stop(&store->retry);
+    timer_stop(&store->scrub);
     /* Moves the log into the file and removes it, and with it what is left of ended calls. */
     if (store->database)
         sqlite3_db_config(store->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
@@ -253,6 +265,7 @@ bool store_load(struct store *store, void (*take)(void *owner, uint32_t id, stru
 
 static void change(struct store *store, sqlite3_stmt *statement, uint32_t id)
 {
+    store->is_changed = true;
     sqlite3_bind_int64(statement, 1, id);
 
     int result = sqlite3_step(statement);
@@ -268,10 +281,18 @@ void store_put(struct store *store, uint32_t id, struct span record)
     change(store, store->put, id);
 }
 
+static void on_scrub(struct timer *timer)
+{
+    run(container_of(timer, struct store, scrub), "PRAGMA wal_checkpoint(TRUNCATE)");
+}
+
 void store_delete(struct store *store, uint32_t id)
 {
-    if (store->database)
-        change(store, store->delete, id);
+    if (!store->database)
+        return;
+    if (!timer_is_running(&store->scrub))
+        timer_start(&store->scrub, SCRUB_MS, on_scrub);
+    change(store, store->delete, id);
 }
 
 void store_begin(struct store *store)
@@ -286,5 +307,5 @@ void store_commit(struct store *store)
 
 bool store_is_failing(const struct store *store)
 {
-    return store->is_alarmed;
+    return !store->database;
 }

@@ -34,9 +34,9 @@ bool store_load(struct store *store, void (*take)(void *owner, uint32_t id, stru
 void store_put(struct store *store, uint32_t id, struct span record);
 void store_delete(struct store *store, uint32_t id);
 
-/* Between these two, changes are made together, at the second. */
+/* Between these two, changes are made together, at the second. No timer may run meanwhile. */
 void store_begin(struct store *store);
 void store_commit(struct store *store);
 
-/* Whether the alarm stands. */
+/* Whether changes are being lost. The alarm then stands. */
 bool store_is_failing(const struct store *store);

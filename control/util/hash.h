@@ -1,4 +1,4 @@
-/* FNV-1a, for short keys from trusted peers. */
+/* FNV-1a, for short keys from trusted peers. The store keeps such hashes, so they cannot change. */
 #pragma once
 
 #include "util/span.h"

@@ -15,7 +15,7 @@
 #include "util/hash.h"
 
 #define PREFIX "kedge-bookmarks-"
-/* The media process of a service that was just killed holds the lock until it has gone. */
+/* The children of a service that was just killed hold the lock until they have gone. */
 #define LOCK_TRIES 200
 #define LOCK_PAUSE_US 5000
 

@@ -14,8 +14,8 @@
 #define BIT(capability) (UINT64_C(1) << (capability))
 /* For the socket, for the interface's flags and the send buffer, and for the locked rings. */
 #define FOR_AF_PACKET (BIT(CAP_NET_RAW) | BIT(CAP_NET_ADMIN) | BIT(CAP_IPC_LOCK))
-/* libxdp opens the interface's program by its id, which CAP_BPF does not allow. */
-#define FOR_AF_XDP (FOR_AF_PACKET | BIT(CAP_SYS_ADMIN))
+/* To take over the program of a killed process, libxdp opens it by id, and locks /run/xdp. */
+#define FOR_AF_XDP (FOR_AF_PACKET | BIT(CAP_SYS_ADMIN) | BIT(CAP_DAC_OVERRIDE))
 /* VFIO pins the memory that the NIC may reach. */
 #define FOR_PCI BIT(CAP_IPC_LOCK)
 

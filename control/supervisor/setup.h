@@ -8,5 +8,8 @@
 /* Finds `config->user`, and gives it the state_dir. Returns 0, or a negative errno for no user. */
 int setup_account(const struct config *config, struct account *account);
 
-/* Replaces the seam's bookmarks by ones that outlive the service, if it can. */
+/*
+ * Replaces the seam's bookmarks by ones that outlive the service, if it can. This waits up to a
+ * second for the children of a service that was just killed, which still hold its ports.
+ */
 void setup_bookmarks(struct kedge_seam *seam, const char *state_dir);

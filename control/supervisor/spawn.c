@@ -43,7 +43,7 @@ static bool pass_descriptors(const struct spawn_plan *plan)
         if (fcntl(seam->channels[i].wake_fd, F_SETFD, 0) < 0)
             return false;
     }
-    if (plan->gets_bookmarks && fcntl(seam->bookmarks_fd, F_SETFD, 0) < 0)
+    if (fcntl(seam->bookmarks_fd, F_SETFD, 0) < 0)
         return false;
     return fcntl(seam->event_fd, F_SETFD, 0) == 0 && dup2(plan->seam_fd, KEDGE_SEAM_FD) >= 0 &&
            (plan->config_fd < 0 || dup2(plan->config_fd, HANDOVER_CONFIG_FD) >= 0);

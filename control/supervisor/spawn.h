@@ -13,7 +13,6 @@ struct spawn_plan {
     const struct kedge_seam *seam;
     int seam_fd;
     int config_fd; /* or -1 */
-    bool gets_bookmarks;
     sigset_t blocked;
     cpu_set_t cpus;
     const struct account *account; /* or NULL, to run as we do */

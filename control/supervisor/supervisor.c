@@ -342,7 +342,6 @@ static void plan_children(struct supervisor *supervisor, enum child_id first, in
         plan->seam = supervisor->seam;
         plan->seam_fd = seam_fd;
         plan->config_fd = i == CHILD_CONTROL ? config_fd : -1;
-        plan->gets_bookmarks = i == CHILD_MEDIA;
         sigemptyset(&plan->blocked);
         if (i == CHILD_CONTROL)
             sigaddset(&plan->blocked, SIGUSR1); /* or one could end it before it has a signalfd */
@@ -376,8 +375,7 @@ int supervisor_run(struct config *config)
         supervisor.status = EX_OSERR;
     } else {
         log_info("Kedge %s is starting", KEDGE_VERSION);
-        if (first == CHILD_MEDIA)
-            setup_bookmarks(supervisor.seam, config->state_dir);
+        setup_bookmarks(supervisor.seam, config->state_dir);
         plan_watchdogs(&supervisor, config->watchdog_ms);
         plan_children(&supervisor, first, seam_fd, config_fd);
         supervise(&supervisor);

@@ -60,7 +60,7 @@ struct kedge_seam {
      * supervisor raises it again when the process is gone. A new odd value asks for a replay.
      */
     atomic_uint media_life;
-    int32_t bookmarks_fd; /* only the media process inherits it */
+    int32_t bookmarks_fd; /* each process holds its lock, so the next service waits for all */
     uint32_t ssrc_salt;   /* random, and not 0 */
     atomic_uint mbufs;    /* in use, at the first worker's last beat */
     struct kedge_pulse control_pulse;

@@ -30,6 +30,8 @@ static int play_control(void)
     if (child_inherit("control", &config, &seam) < 0 || eventfd_write(seam->event_fd, 1) < 0)
         return EX_SOFTWARE;
     sigprocmask(SIG_BLOCK, NULL, &blocked);
+    if (fcntl(seam->bookmarks_fd, F_GETFD) < 0)
+        return EX_SOFTWARE;
     child_start_pulse(seam);
     kedge_pulse_beat(&seam->control_pulse);
     log_info("control is up with %s, pid %d", config->transfer.e_stn_sr.items[0], getpid());

@@ -66,7 +66,7 @@ Test(privilege, follows_the_devices)
                     {KEDGE_DRIVER_AF_XDP}},
     };
     const uint64_t added[] = {0, 1 << CAP_IPC_LOCK, 1 << CAP_NET_RAW | 1 << CAP_NET_ADMIN,
-                              1 << CAP_SYS_ADMIN};
+                              1 << CAP_SYS_ADMIN | 1 << CAP_DAC_OVERRIDE};
 
     for (uint64_t all = 0; settings.device_count <= 4; settings.device_count++) {
         all |= added[settings.device_count - 1];

@@ -46,14 +46,14 @@ class Leg:
         self.number, self.uri, self.media = number, uri, media
         self.dialog = Dialog(call_id, "<sip:anonymous@anonymous.invalid>;tag=caller")
         self.dialog.remote, self.dialog.target = f"<{uri}>", uri
-        self.cseq, self.peer, self.is_released = 0, None, False
+        self.cseq, self.peer, self.status, self.is_released = 0, None, None, False
 
 
 class Crowd:
     """Use it inside an event loop. `tally` counts what happened, by name."""
 
     def __init__(self, lab, psap_host=NEXT_HOP_HOST):
-        self.tally, self.retry_afters = Counter(), set()
+        self.tally, self.retry_afters, self.ghosts = Counter(), set(), set()
         self.uncleared = set()  # The answered calls for which the PSAP has had no BYE.
         self._loop, self._serials = asyncio.get_running_loop(), itertools.count(1)
         self._legs, self._responses, self._voices, self._latest_invite = {}, {}, {}, None
@@ -114,9 +114,17 @@ class Crowd:
         if message.method == "INVITE" and message.status >= 200 and leg:
             leg.dialog.learn(message)
             self._send(self._caller, self._request(leg, "ACK", message.cseq, message.status < 300))
+            leg.status = leg.status or message.status
+            if leg.status >= 300 and message.status == 200 and message.cseq == 1:
+                self._end_ghost(leg)
         responses = self._responses.get((message.header("Call-ID"), message.cseq, message.method))
         if responses:
             responses.put_nowait(message)
+
+    def _end_ghost(self, leg):
+        """A repeat of an INVITE that was refused without state has been taken for a new call."""
+        self.ghosts.add(leg.dialog.call_id)
+        self._send(self._caller, self._request(leg, "BYE", 2))
 
     def _on_voice(self, data):
         self._voices.get(data[12:], asyncio.Event()).set()

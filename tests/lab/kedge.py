@@ -13,6 +13,7 @@ from .network import GATEWAY, KEDGE_MEDIA, KEDGE_SIP, SIP_NET, host_port, spawn
 E_STN_SR = "+15550109110"
 NEXT_HOP_HOST = 30
 CHILDREN = {"kedge-control", "kedge-media"}
+WATCHDOG_MS = 20000  # On a busy machine a worker may wait for its core for more than a second.
 IDLE = {"calls": 0, "streams": 0, "ports": 0}
 
 _DEFAULTS = {
@@ -45,7 +46,7 @@ class Kedge:
         `port` stands for [port media]. A value of None leaves its key out.
         """
         self.state.mkdir(exist_ok=True)
-        merged = {"daemon": {"state_dir": self.state}, **_DEFAULTS}
+        merged = {"daemon": {"state_dir": self.state, "watchdog_ms": WATCHDOG_MS}, **_DEFAULTS}
         for name, keys in sections.items():
             name = "port media" if name == "port" else name
             merged[name] = {**merged.get(name, {}), **keys}
@@ -202,13 +203,17 @@ class Kedge:
         with self.down(*names):
             pass
 
+    def install(self, folder):
+        """From now on a copy of the programs in this folder is run."""
+        for name in "kedge", *CHILDREN:
+            shutil.copy(Path(self._program).with_name(name), folder)
+        self._program = folder / "kedge"
+
     def start_without_media(self):
         """Starts a copy of Kedge, and takes its kedge-media away for good."""
-        copies = {name: shutil.copy(Path(self._program).with_name(name), self._lab.folder)
-                  for name in ("kedge", *CHILDREN)}
-        self._program = copies["kedge"]
+        self.install(self._lab.folder)
         self.start()
-        os.unlink(copies["kedge-media"])
+        (self._lab.folder / "kedge-media").unlink()
         os.kill(self._children.pop("kedge-media"), signal.SIGKILL)
         self._lab.wait(lambda: "kedge-media keeps dying" in self.log(), "its end goes unnoticed")
 
@@ -241,6 +246,12 @@ class Kedge:
         if self._process:
             self._process.kill()
             self._process.wait()
+        # Each begins with the state_dir that it belongs to.
+        own = bytes(self.state) + b"\0"
+        for path in Path("/dev/shm").glob("kedge-bookmarks-*"):
+            with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
+                if file.read(len(own)) == own:
+                    path.unlink()
 
 
 def _alive(pid):

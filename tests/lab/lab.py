@@ -226,7 +226,8 @@ class Lab:
         # What SIPp plays in real time has no step that says who must hear it.
         if not any(party.plays for party in self.parties):
             for stream in streams:
-                stream.verify()
+                if stream.is_checked:
+                    stream.verify()
 
     def timeline(self):
         """The parties' SIP, as (time, line), with Kedge's side of each arrow on the right."""

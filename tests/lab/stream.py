@@ -28,6 +28,7 @@ class Stream:
         self.enabled = True  # If not, its m-line has port 0.
         self.protocol, self.attributes = "RTP/AVP", []
         self.is_checked = True  # If not, the test itself must check what the stream hears.
+        self.is_checked = True  # If not, it may hear anything.
         self._name = f"{party} {kind}" + (f" at {address[1]}" if renewed else "")
         self.ssrc = zlib.crc32(self._name.encode())
         self.sequence, self.timestamp = self.ssrc % 30000, self.ssrc // 3

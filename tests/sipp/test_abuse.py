@@ -6,10 +6,10 @@ import signal
 import socket
 
 from lab.crowd import Crowd
-from lab.flows import connect, dial, hang_up, move, refused
+from lab.flows import connect, dial, hang_up, move, pick_up, refused
 from lab.lab import PATIENCE_S, imei
 from lab.neighbours import Daemon
-from lab.network import KEDGE_SIP, SIP_NET, SIP_PORT
+from lab.network import KEDGE_SIP, SIP_NET, SIP_PORT, STRANGE_NET
 from lab.sip import Message, options_request
 
 LARGEST_DATAGRAM = 65507
@@ -33,6 +33,11 @@ def test_under_overload_new_calls_are_shed_and_transfers_served(lab):
         for leg in *moved, *filter(None, new):
             await crowd.speak(leg)
             await crowd.hang_up(leg)
+        # The crowd must stay until each call that a repeated INVITE has begun is over too.
+        for _ in range(PATIENCE_S * 10):
+            if lab.kedge.status()["calls"] == 0:
+                break
+            await asyncio.sleep(0.1)
         return crowd
     crowd = asyncio.run(play())
 
@@ -169,6 +174,46 @@ def test_stalled_tcp_connections_hold_up_nothing(lab):
         connect_and_send(b"".join(request.replace(b"stalled", b"%d" % number)
                                   for number in range(1000)))
     beside_a_call(lab, "91 connections stall", stall)
+
+
+def test_a_flood_on_one_stream_is_cut_and_costs_no_other_a_packet(lab):
+    lab.start(media={"max_packet_rate": 1000})
+    phone, psap = lab.phone(), lab.psap()
+    flooder, its_psap = lab.phone(instance=imei(2)), lab.psap()
+    connect(phone, psap)
+    dial(flooder, its_psap)
+    pick_up(flooder, its_psap)
+    its_psap.audio.is_checked = False
+
+    def flood():
+        # In bursts that the link has room for, so that only Kedge decides what is dropped.
+        goal = lab.kedge.counters()["rx_packets"] + 100
+        for _ in range(100):
+            lab.udp(flooder.audio.address).sendto(flooder.audio.next_packet()[1],
+                                                  flooder.audio.peer)
+        lab.wait(lambda: lab.kedge.counters()["rx_packets"] >= goal, "the burst is not read")
+        return lab.kedge.counters()["drop_flood"] > 500
+
+    with phone.audio.talking(psap), psap.audio.talking(phone):
+        lab.until("the flood is cut", flood)
+    hang_up(flooder, its_psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_a_flood_of_log_lines_is_cut_and_counted(lab):
+    lab.capture.stop()
+    lab.start()
+    stranger = lab.network.address(STRANGE_NET, 8), SIP_PORT
+
+    for number in range(6000):
+        lab.udp(stranger).sendto(options_request(stranger[0], KEDGE_SIP, number),
+                                 (KEDGE_SIP, SIP_PORT))
+        if number % 500 == 0:
+            lab.await_options(KEDGE_SIP, "a trusted peer is not served")
+    lab.kedge.await_log("log lines: error=0 warning=")
+
+    assert lab.kedge.log().count("not in [sip] trusted_peers") < 6000
 
 
 def test_a_log_that_no_one_reads_holds_up_nothing(lab):

@@ -14,6 +14,7 @@ WRONG = {
     "not a number": ("transfer", "source_release_ms", "soon"),
     "port range": ("media", "ports", "30000-20000"),
     "log level": ("daemon", "log_level", "loud"),
+    "user": ("daemon", "user", "no-such-user"),
     "media address": ("port", "address", "198.18.1/24"),
     "driver": ("port", "driver", "af_magic"),
     "missing interface": ("port", "interface", "nosuch0"),

@@ -295,13 +295,19 @@ def test_a_call_that_ends_while_the_media_process_is_down_leaves_no_stream(lab, 
     lab.play()
 
 
-def test_a_worker_that_hangs_is_replaced(lab, call):
-    phone, psap, _ = call()
+@pytest.mark.parametrize("name", [MEDIA, CONTROL])
+def test_a_process_that_hangs_is_replaced(lab, name):
+    lab.start(daemon={"watchdog_ms": 2000 if name == MEDIA else 1000})
+    phone, psap = lab.phone(), lab.psap()
+    connect(phone, psap)
+    lab.outlast(0.3)  # A thread is held to the short limit from its first sign of life.
 
-    with phone.audio.talking(psap, may_lose=True):
-        @lab.then("kedge-media hangs")
+    with phone.audio.talking(psap, may_lose=name == MEDIA):
+        @lab.then(f"{name} hangs")
         def _():
-            os.kill(lab.kedge.pids[MEDIA], signal.SIGSTOP)
-            lab.kedge.await_new(MEDIA)
+            os.kill(lab.kedge.pids[name], signal.SIGSTOP)
+            lab.kedge.await_new(name)
     hang_up(phone, psap)
     lab.play()
+
+    assert f"{name} hangs" in lab.kedge.log()

@@ -111,8 +111,9 @@ class Soak:
         print(f"\nat the start: {start}")
         # A kill hides a leak, so a fifth of the calls come first, with none.
         await self.churn(size.calls // 5)
-        assert not self.lost and not self.crowd.uncleared
+        assert not self.lost
         print(f"after {self.served} calls and no kill: {await self.come_to_rest(start)}")
+        assert not self.crowd.uncleared
 
         held, count = await self.hold(), size.calls - size.calls // 5
         marks = sorted(self.random.sample(range(self.served, self.served + count), size.kills))

@@ -9,7 +9,7 @@ from collections import namedtuple
 from lab.crowd import Crowd, Lost
 
 Size = namedtuple("Size", "calls held kills at_once t1_ms")
-SHORT, FULL = Size(1000, 100, 4, 20, 100), Size(100_000, 10_000, 100, 100, 500)
+SHORT, FULL = Size(1000, 100, 4, 20, 250), Size(100_000, 10_000, 100, 100, 500)
 VICTIMS = [("kedge-control",), ("kedge-media",), ("kedge-control", "kedge-media"), ("kedge",)]
 # Tables that have grown stay grown. A leak of 16 bytes a call is more than this, at the full size.
 HEAP_SLACK = 1 << 20

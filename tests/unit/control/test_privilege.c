@@ -60,10 +60,10 @@ Test(privilege, follows_the_devices)
 {
     struct kedge_settings settings = {
         .device_count = 1,
-        .devices = {{KEDGE_DRIVER_VDEV, "net_memif0"},
-                    {KEDGE_DRIVER_PCI},
-                    {KEDGE_DRIVER_AF_PACKET},
-                    {KEDGE_DRIVER_AF_XDP}},
+        .devices = {{.driver = KEDGE_DRIVER_VDEV, .name = "net_memif0"},
+                    {.driver = KEDGE_DRIVER_PCI},
+                    {.driver = KEDGE_DRIVER_AF_PACKET},
+                    {.driver = KEDGE_DRIVER_AF_XDP}},
     };
     const uint64_t added[] = {0, 1 << CAP_IPC_LOCK, 1 << CAP_NET_RAW | 1 << CAP_NET_ADMIN,
                               1 << CAP_SYS_ADMIN | 1 << CAP_DAC_OVERRIDE};

@@ -21,8 +21,8 @@ enum rig_address {
 };
 
 struct rig {
-    struct kedge_seam *seam;
     struct media media;
+    struct kedge_seam *seam;
     struct rte_ring *to_port[2][2]; /* by device and queue */
     struct rte_ring *from_port[2][2];
     uint64_t now;        /* the workers' clock */

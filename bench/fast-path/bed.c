@@ -116,6 +116,8 @@ static void make_settings(struct kedge_settings *settings, uint32_t calls)
         .log_level = KEDGE_LOG_WARNING,
         .worker_count = 1,
         .streams_per_worker = 2 * calls,
+        .codec_threads = 1,
+        .calls_per_codec_thread = 50,
         .cpus = {sched_getcpu()},
         .first_port = BED_FIRST_PORT,
         .last_port = UINT16_MAX,

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sysexits.h>
 
-#include "peers.h"
+#include "secure.h"
 
 #define LATE_NS 50000000U
 /* A trial ends when all has arrived, or nothing has for this long. */
@@ -13,10 +13,10 @@
 #define BUCKETS (LATE_NS / BUCKET_NS + 1)
 
 static const char usage[] =
-    "Usage: kedge-bench-load INTERFACE RELAY_MAC PEERS_FILE\n"
+    "Usage: kedge-bench-load INTERFACE RELAY_MAC PEERS_FILE [KEYS_FILE]\n"
     "Each line of standard input, \"PACKETS_PER_SECOND SECONDS\", runs a trial, and is answered\n"
     "with a line of JSON. PEERS_FILE has \"IP PORT RELAY_IP RELAY_PORT\" for both ends of each "
-    "call.\n";
+    "call.\nKEYS_FILE gives the phones SRTP, and has \"KEY RELAY_KEY\" for each call.\n";
 
 struct trial {
     uint64_t start_ns;
@@ -30,6 +30,7 @@ struct trial {
 static struct wire wire;
 static struct peers peers;
 static struct trial trial;
+static bool is_secure;
 
 static bool receive(void)
 {
@@ -37,6 +38,9 @@ static bool receive(void)
     bool any = false;
 
     while (wire_receive(&wire, &arrival)) {
+        if (is_secure)
+            secure_receive(&arrival);
+
         const struct speech *packet = arrival.frame;
         enum reception reception = peers_hear(&peers, &arrival);
 
@@ -65,7 +69,10 @@ static void run(double rate, double seconds)
 
         for (unsigned i = 0; i < count; i++)
             peers_speak(&peers, &burst[i], now);
-        wire_send(&wire, burst, sizeof(*burst), sizeof(*burst), count);
+        if (is_secure)
+            secure_send(&wire, burst, count);
+        else
+            wire_send(&wire, burst, sizeof(*burst), sizeof(*burst), count);
         trial.sent += count;
         receive();
     }
@@ -105,7 +112,8 @@ int main(int argc, char **argv)
 {
     char line[128];
 
-    if (argc != 4 || rte_ether_unformat_addr(argv[2], &peers.relay_mac) < 0) {
+    is_secure = argc == 5;
+    if (argc != 4 + is_secure || rte_ether_unformat_addr(argv[2], &peers.relay_mac) < 0) {
         fputs(usage, stderr);
         return EX_USAGE;
     }
@@ -116,6 +124,15 @@ int main(int argc, char **argv)
     fclose(file);
     if (error)
         return fail(argv[3], error);
+    if (is_secure) {
+        file = fopen(argv[4], "r");
+        if (!file)
+            return fail(argv[4], -errno);
+        error = secure_read(&peers, file);
+        fclose(file);
+        if (error)
+            return fail(argv[4], error);
+    }
     error = wire_open(&wire, argv[1]);
     if (error)
         return fail(argv[1], error);

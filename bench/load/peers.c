@@ -97,7 +97,7 @@ enum reception peers_hear(struct peers *peers, const struct arrival *arrival)
     const struct speech *packet = arrival->frame;
 
     if (packet->ether.ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4) ||
-        packet->ip.next_proto_id != IPPROTO_UDP || rtp_is_rtcp(packet->type))
+        packet->ip.next_proto_id != IPPROTO_UDP || (packet->type & ~RTP_MARKER) != PAYLOAD_TYPE)
         return RECEPTION_OTHER;
     if (arrival->size != sizeof(*packet) || packet->sender >= peers->count)
         return RECEPTION_FAULT;

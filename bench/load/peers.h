@@ -46,7 +46,7 @@ struct peers {
 };
 
 enum reception {
-    RECEPTION_OTHER, /* ARP or RTCP */
+    RECEPTION_OTHER, /* ARP, RTCP, or another payload type */
     RECEPTION_SOUND,
     RECEPTION_FAULT, /* misdirected, damaged, misnumbered, repeated or out of order */
 };

@@ -10,7 +10,8 @@ struct secure_frame {
     uint8_t tag[SECURE_TAG_SIZE];
 } __rte_packed __rte_aligned(2);
 
-/* Reads the phone's key and the relay's, in base64, for each call. Returns 0 or a negative errno. */
+/* Reads the phone's key and the relay's, in base64, for each call. Returns 0 or a negative errno.
+ */
 int secure_read(const struct peers *peers, FILE *file);
 
 /* Sends a burst from peers_speak(), the phones' packets protected. */

@@ -1,6 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Sets up a call, logs it, and leaves it standing. The fields are a serial of six digits,
-     the caller's media address and port, and the PSAP's, which reach it in the Subject. -->
+     the caller's media address and port, and the PSAP's, which reach it in the Subject.
+     The key "offer" is the rest of the m= line and its attributes. -->
 <scenario name="call">
 <send retrans="500"><![CDATA[
 INVITE urn:service:sos SIP/2.0
@@ -21,11 +22,7 @@ o=- 1 1 IN IP4 [local_ip]
 s=-
 c=IN IP4 [field1]
 t=0 0
-m=audio [field2] RTP/AVP 116 8
-a=rtpmap:116 AMR-WB/16000
-a=fmtp:116 octet-align=1
-a=rtpmap:8 PCMA/8000
-a=ptime:20
+m=audio [field2] [offer]
 ]]></send>
 <recv response="100" optional="true"/>
 <recv response="200" rrs="true"><action>
@@ -33,7 +30,8 @@ a=ptime:20
   <ereg regexp="m=audio ([0-9]+)" search_in="body" check_it="true" assign_to="all,port"/>
   <ereg regexp="tag=([^;]+)" search_in="hdr" header="To:" check_it="true" assign_to="all,tag"/>
   <ereg regexp="&lt;([^>]+)" search_in="hdr" header="Contact:" check_it="true" assign_to="all,uri"/>
-  <log message="[field0] [$ip] [$port] [$tag] [$uri]"/>
+  <ereg regexp="inline:([A-Za-z0-9+/]+)" search_in="body" assign_to="all,key"/>
+  <log message="[field0] [$ip] [$port] [$tag] [$uri] [$key]"/>
 </action></recv>
 <send><![CDATA[
 ACK [next_url] SIP/2.0

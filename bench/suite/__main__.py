@@ -9,12 +9,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from . import cost, fast_path, link, plots, scale, table, transfers
+from . import cost, fast_path, link, plots, scale, table, transfers, treatments
 from .processes import Failure, progress, two_cpus
 from .stage import Setup
 
 PARTS = {"relay": fast_path.measure_relay, "swaps": fast_path.measure_swaps, "link": link.measure,
-         "transfers": transfers.measure, "cost": cost.measure, "scale": scale.measure}
+         "transfers": transfers.measure, "cost": cost.measure, "scale": scale.measure,
+         "treatments": treatments.measure_alone, "srtp": treatments.measure_srtp,
+         "busy": treatments.measure_busy}
 
 
 def machine() -> dict[str, Any]:

@@ -11,6 +11,8 @@ from .processes import Failure, running, wait
 
 SCENARIOS = Path(__file__).resolve().parent.parent / "sipp"
 FIRST_PORT, CALLS_PER_HOST = 10000, 25000
+OFFER = ("RTP/AVP 116 8", "a=rtpmap:116 AMR-WB/16000", "a=fmtp:116 octet-align=1",
+         "a=rtpmap:8 PCMA/8000", "a=ptime:20")
 
 Place = tuple[str, int]
 
@@ -80,12 +82,14 @@ class Calls:
                 errors = (self._folder / f"{name}.errors").read_text(errors="replace")
                 raise Failure(f"not every run of {name}.xml succeeded: {errors[:600]}")
 
-    def set_up(self, count: int, rate: int) -> list[Peer]:
+    def set_up(self, count: int, rate: int, offer: Sequence[str] = OFFER,
+               first: int = 0) -> list[Peer]:
         """Returns the phone and then the PSAP of each call. The calls stay until clear()."""
-        places = [media_places(self._sites.first_media_ip, serial) for serial in range(count)]
+        places = {serial: media_places(self._sites.first_media_ip, serial)
+                  for serial in range(first, first + count)}
         self._play("call", [(f"{serial:06}", *phone, *psap)
-                            for serial, (phone, psap) in enumerate(places)], rate, 50,
-                   "-cid_str", "held-%u")
+                            for serial, (phone, psap) in places.items()], rate, 50,
+                   "-cid_str", f"held{first or ''}-%u", "-key", "offer", "\r\n".join(offer))
         self._answers = sorted(self._log("call"))
         offers = {(ip, int(port)): (relay, int(at)) for ip, port, relay, at in self._log("psap")}
         peers = []
@@ -96,10 +100,14 @@ class Calls:
             peers += [Peer(phone, (ip, int(port))), Peer(psap, offers[psap])]
         return peers
 
+    def keys(self) -> list[str]:
+        """The anchor's SRTP key toward the phone of each call."""
+        return [key for *_, key in self._answers]
+
     def clear(self, rate: int) -> None:
         # A contact's parameters would read as further fields.
         self._play("clear", [(serial, tag, uri.partition(";")[0])
-                             for serial, _, _, tag, uri in self._answers], rate, 50,
+                             for serial, _, _, tag, uri, *_ in self._answers], rate, 50,
                    "-cid_str", "held-%u")
 
     def transfer(self, serials: range, e_stn_sr: str, phone: Place, psap: Place,

@@ -20,13 +20,17 @@ class Trial(NamedTuple):
 
 
 class Load:
-    def __init__(self, stage: Stage, peers: Sequence[Peer]) -> None:
+    def __init__(self, stage: Stage, peers: Sequence[Peer],
+                 keys: Sequence[tuple[str, str]] = ()) -> None:
         self._stage = stage
         stage.sink_media()
         file = stage.folder / "peers.txt"
         file.write_text("".join("{} {} {} {}\n".format(*peer.own, *peer.relay) for peer in peers))
+        keys_file = stage.folder / "keys.txt"
+        keys_file.write_text("".join("{} {}\n".format(*pair) for pair in keys))
         self._process = stage.enter_context(subprocess.Popen(
-            [stage.setup.build / "bench/kedge-bench-load", "rtp0", stage.relay_mac.hex(":"), file],
+            [stage.setup.build / "bench/kedge-bench-load", "rtp0", stage.relay_mac.hex(":"), file,
+             *[keys_file] * bool(keys)],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
 
     def offer(self, rate: float, seconds: float) -> Trial:

@@ -60,6 +60,10 @@ def cpu_seconds(pids: Sequence[int]) -> float:
                for thread in _threads(pids)) / 1e9
 
 
+def threads_named(pids: Sequence[int], name: str) -> list[Path]:
+    return [thread for thread in _threads(pids) if (thread / "comm").read_text().strip() == name]
+
+
 def memory_bytes(pids: Sequence[int]) -> int:
     """Resident memory other than files, with shared pages counted once."""
     leaders = [thread for thread in _threads(pids) if thread.name == thread.parent.parent.name]

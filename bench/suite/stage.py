@@ -65,7 +65,7 @@ class Stage(contextlib.ExitStack):
             wait(answers, f"the anchor does not start; see the logs in {self.folder}")
         self.enter_context(self.calls.psap())
 
-    def start_kedge(self, max_calls: int, driver: str = "af_packet") -> None:
+    def start_kedge(self, max_calls: int, driver: str = "af_packet", *media_keys: str) -> None:
         addresses = [f"{MEDIA_NET}{2 + i}/24" for i in range(-(-max_calls // CALLS_PER_ADDRESS))]
         config = self.folder / "kedge.conf"
         config.write_text("\n".join([
@@ -73,6 +73,7 @@ class Stage(contextlib.ExitStack):
             "[sip]", f"listen = {KEDGE_SIP}", f"next_hop = {SITES.psap[0]}",
             f"trusted_peers = {SIP_NET}0/24",
             "[media]", "anchor = required", f"max_calls = {max_calls}", "timeout_ms = 0",
+            *media_keys,
             "[transfer]", f"e_stn_sr = {E_STN_SR}", f"source_release_ms = {RELEASE_MS}",
             "[port media]", "interface = media0", f"driver = {driver}",
             f"address = {', '.join(addresses)}", f"gateway = {GATEWAY}", ""]))

@@ -84,8 +84,35 @@ def _scale(scale: Any) -> Iterator[Row]:
               f"{lost} of {scale['sent']:,} lost", lost == 0)
 
 
+def _treatments(results: Any) -> Iterator[Row]:
+    for suite, row in results["protect"].items():
+        yield Row(f"Protecting a packet, {suite}", f"{row['ns']:.0f} ns",
+                  f"stock libsrtp2 {row['beside_ns']:,.0f}", f"{1 / row['ratio']:.1f}x >= 8x",
+                  8 * row["ratio"] <= 1)
+    row = results["repack"]
+    yield Row("AMR repacking, 10,000 calls", f"{row['ns']:.1f} ns/packet",
+              f"plain relay {row['beside_ns']:.1f} ns", f"{row['ratio']:.2f}x <= 2x",
+              row["ratio"] <= 2)
+    row = results["transcode"]
+    yield Row("AMR-WB to G.711 calls a core", f"{20e6 / row['ns']:.0f}",
+              f"bare codecs {20e6 / row['beside_ns']:.0f}", f"{1 / row['ratio']:.0%} >= 85%",
+              0.85 * row["ratio"] <= 1)
+
+
+def _srtp(srtp: Any) -> Iterator[Row]:
+    for driver in DRIVERS:
+        ratio = srtp[driver] / srtp["rtpengine"]
+        yield Row(f"{driver}: SRTP packets per CPU-second", f"{srtp[driver]:,.0f}",
+                  f"rtpengine {srtp['rtpengine']:,.0f}", f"{ratio:.1f}x >= 4x", ratio >= 4)
+
+
+def _busy(busy: Any) -> Iterator[Row]:
+    yield Row(f"Delay p99 beside {busy['calls']} transcoded calls", f"{busy['p99_us']:,.0f} us",
+              f"none transcoded {busy['idle_p99_us']:,.0f}", "reported", True)
+
+
 _PARTS = {"relay": _relay, "swaps": _swaps, "link": _link, "transfers": _transfers, "cost": _cost,
-          "scale": _scale}
+          "scale": _scale, "treatments": _treatments, "srtp": _srtp, "busy": _busy}
 
 
 def text(results: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """SRTP, repacking and transcoding: in one process, and over a veth."""
 import contextlib
 import json
+import os
 import subprocess
 import threading
 import time
@@ -14,7 +15,7 @@ from lab.network import FAR_NET, bound_socket
 from .calls import CALLS_PER_HOST, OFFER, Peer
 from .link import CALLS, CALLS_PER_SECOND, DELAY_RATE, FLAT_OUT, REPEATS
 from .load import Load
-from .processes import Failure, progress, thread_seconds
+from .processes import Failure, progress, threads_named
 from .stage import Setup, Stage
 
 WORDS = "There is a fire at twelve Harbour Street. Two people are still on the second floor."
@@ -101,7 +102,11 @@ def measure_busy(setup: Setup) -> dict[str, float]:
                                         CALLS_PER_HOST)
         for peer in transcoded[:2]:
             stage.network.address(FAR_NET, peer.own[0].removeprefix(FAR_NET))
-        stage.move_thread("kedge-codec", setup.load_cpu)
+        thread, = threads_named(stage.pids, "kedge-codec")
+        os.sched_setaffinity(int(thread.name), {setup.load_cpu})
+
+        def codec_seconds() -> float:
+            return int((thread / "schedstat").read_text().split()[0]) / 1e9
 
         def p99_us() -> float:
             load.offer(DELAY_RATE, 1)
@@ -109,10 +114,9 @@ def measure_busy(setup: Setup) -> dict[str, float]:
 
         idle_us = p99_us()
         with _talking(transcoded):
-            start = thread_seconds(stage.pids, "kedge-codec"), time.monotonic()
+            start = codec_seconds(), time.monotonic()
             busy_us = p99_us()
-            share = ((thread_seconds(stage.pids, "kedge-codec") - start[0])
-                     / (time.monotonic() - start[1]))
+            share = (codec_seconds() - start[0]) / (time.monotonic() - start[1])
     if share < 0.05:
         raise Failure("the calls were not transcoded")
     return {"calls": TRANSCODED_CALLS, "idle_p99_us": idle_us, "p99_us": busy_us,

@@ -49,9 +49,9 @@ static double time_packets(struct protector *protector)
 
 bool measure_protect(void)
 {
-    static const char *const names[KEDGE_SUITES] = {
-        NULL, "AES_CM_128_HMAC_SHA1_80", "AES_CM_128_HMAC_SHA1_32", "AEAD_AES_128_GCM",
-        "AEAD_AES_256_GCM"};
+    static const char *const names[KEDGE_SUITES] = {NULL, "AES_CM_128_HMAC_SHA1_80",
+                                                    "AES_CM_128_HMAC_SHA1_32", "AEAD_AES_128_GCM",
+                                                    "AEAD_AES_256_GCM"};
     static struct protector stock[KEDGE_SUITES];
     static struct protector ours[KEDGE_SUITES];
     bool is_clean = srtp_init() == srtp_err_status_ok;

@@ -18,7 +18,8 @@ void talk_agree(struct bed *bed, struct kedge_coding phone, struct kedge_coding 
 
     generation++;
     for (uint32_t call = 0; call < bed->calls; call++) {
-        struct kedge_command command = {.stream = call, .generation = generation, .codec_thread = 1};
+        struct kedge_command command = {
+            .stream = call, .generation = generation, .codec_thread = 1};
 
         for (unsigned id = KEDGE_LEG_ACCESS_0; id < KEDGE_LEG_COUNT; id += KEDGE_LEG_REMOTE) {
             struct kedge_format *format = command.legs[id].formats;
@@ -66,12 +67,13 @@ void talk_send(struct bed *bed, uint32_t leg, enum kedge_codec codec, const stru
         .udp = {htobe16(from.port), htobe16(to.port), htobe16(size), 0},
         .header = {RTP_VERSION_2},
     };
-    rtp_rewrite(packet->header, &(struct rtp_packet){
-                                    .ssrc = leg,
-                                    .timestamp = bed->pass * (kedge_codec_rate(codec) / PASSES_PER_SECOND),
-                                    .seq = (uint16_t)bed->pass,
-                                    .type = BED_PAYLOAD_TYPE,
-                                });
+    rtp_rewrite(packet->header,
+                &(struct rtp_packet){
+                    .ssrc = leg,
+                    .timestamp = bed->pass * (kedge_codec_rate(codec) / PASSES_PER_SECOND),
+                    .seq = (uint16_t)bed->pass,
+                    .type = BED_PAYLOAD_TYPE,
+                });
     memcpy(packet->payload, payload->bytes, payload->size);
     packet->ip.hdr_checksum = checksum_of(&packet->ip, IPV4_SIZE, 0);
     uint16_t checksum = udp_checksum(packet);

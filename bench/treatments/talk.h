@@ -12,7 +12,8 @@ struct payload {
 void talk_agree(struct bed *bed, struct kedge_coding phone, struct kedge_coding psap);
 
 /* Queues the packet that `leg` sends in the bed's present pass. */
-void talk_send(struct bed *bed, uint32_t leg, enum kedge_codec codec, const struct payload *payload);
+void talk_send(struct bed *bed, uint32_t leg, enum kedge_codec codec,
+               const struct payload *payload);
 
 /*
  * Takes what the worker has sent. Each RTP packet must have a right checksum, and the size of

@@ -71,7 +71,8 @@ static double run_kedge(unsigned passes)
             const struct payload *payloads = speech_of(call, bed.pass)->payloads;
 
             talk_send(&bed, call * KEDGE_LEG_COUNT, KEDGE_CODEC_AMR_WB, &payloads[0]);
-            talk_send(&bed, call * KEDGE_LEG_COUNT + KEDGE_LEG_REMOTE, KEDGE_CODEC_PCMA, &payloads[1]);
+            talk_send(&bed, call * KEDGE_LEG_COUNT + KEDGE_LEG_REMOTE, KEDGE_CODEC_PCMA,
+                      &payloads[1]);
         }
         bed.now = bed.start + CLOCK_MS(20 * bed.pass) + 1;
 

@@ -2,7 +2,11 @@
 
 #include <time.h>
 
+#include <rte_cycles.h>
+
 #define NTP_SECONDS_BEFORE_1970 2208988800ULL
+/* Less than one unit of time, at 1 GHz or more. */
+#define FRESH_CYCLES 15000U
 
 static uint64_t epoch;
 
@@ -25,4 +29,13 @@ void clock_init(void)
 uint64_t clock_now(void)
 {
     return epoch + read_clock(CLOCK_MONOTONIC);
+}
+
+uint64_t clock_cached(struct clock_cache *cache)
+{
+    uint64_t cycles = rte_rdtsc();
+
+    if (cycles - cache->cycles >= FRESH_CYCLES)
+        *cache = (struct clock_cache){cycles, clock_now()};
+    return cache->time;
 }

@@ -15,6 +15,15 @@ void clock_init(void);
 
 uint64_t clock_now(void);
 
+/* All zero at first. */
+struct clock_cache {
+    uint64_t cycles;
+    uint64_t time;
+};
+
+/* clock_now(), but read only if a unit of time may have passed: a burst can take far less. */
+uint64_t clock_cached(struct clock_cache *cache);
+
 /* How often a clock of `rate` Hz ticks in `elapsed`, to the nearest tick. */
 static inline uint64_t clock_ticks(uint32_t elapsed, uint32_t rate)
 {

@@ -8,7 +8,7 @@
 
 static_assert(BURST_SIZE <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is one bulk look-up");
 
-#define PREFETCH_AHEAD 16U
+#define PREFETCH_AHEAD 32U
 
 /* The EtherType and the first byte of an IPv4 header without options, as one word. */
 #define PLAIN_IPV4 RTE_BE32(RTE_ETHER_TYPE_IPV4 << 16 | RTE_IPV4_VHL_DEF << 8)
@@ -82,13 +82,17 @@ static unsigned gather(struct worker *worker, unsigned device, struct rte_mbuf *
     struct batch *batch = &worker->batch;
     const struct rte_ether_addr mac = worker->devices[device].mac;
     const uint64_t blocks = worker->blocks;
+    uint8_t *starts[BURST_SIZE];
     size_t gathered = 0;
 
-    for (unsigned i = 0; i < count; i++)
-        rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < count; i++) {
+        starts[i] = rte_pktmbuf_mtod(mbufs[i], uint8_t *);
+        rte_prefetch0(starts[i]);
+    }
     for (unsigned i = 0; i < count; i++) {
         struct rte_mbuf *mbuf = mbufs[i];
-        uint8_t *ether = rte_pktmbuf_mtod(mbuf, uint8_t *);
+        uint8_t *ether = starts[i];
         uint8_t *ip = ether + RTE_ETHER_HDR_LEN;
         int room = mbuf->data_len - RTE_ETHER_HDR_LEN;
         unsigned vlan = 0;

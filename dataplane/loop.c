@@ -109,11 +109,12 @@ static void rest_blindly(struct sleeper *sleeper, const struct worker *worker, u
 void loop_run(struct worker *worker, const atomic_bool *stop)
 {
     struct sleeper sleeper;
+    struct clock_cache clock = {0};
     struct pace pace = {.last_work = clock_now()};
 
     sleeper_init(&sleeper, worker);
     while (!atomic_load_explicit(stop, memory_order_relaxed)) {
-        uint64_t now = clock_now();
+        uint64_t now = clock_cached(&clock);
         unsigned work = worker_poll(worker, now);
 
         pace_note(&pace, work, now);

@@ -57,7 +57,7 @@ static struct kedge_leg describe_leg(uint32_t leg)
 
     return (struct kedge_leg){
         .port = bed_our_place(leg).port,
-        .address = leg % BED_ADDRESSES,
+        .address = leg / BED_LEGS_PER_ADDRESS,
         .flags = KEDGE_LEG_SEND | KEDGE_LEG_RTCP,
         .ssrc = ~leg,
         .rtp_peer = {ipv4(peer.ip), peer.port},
@@ -104,7 +104,7 @@ void bed_relay_worker(struct bed *bed, void *context)
     (void)context;
     do {
         /* The worker is given the bed's time, but pays for the real clock as it does in service. */
-        (void)clock_now();
+        (void)clock_cached(&bed->clock);
         worker_poll(bed->media.workers[0], bed->now);
     } while (!rte_ring_empty(bed->to_port));
 }
@@ -121,12 +121,13 @@ static void make_settings(struct kedge_settings *settings, uint32_t calls)
         .last_port = UINT16_MAX,
         .device_count = 1,
         .network_count = 1,
-        .address_count = BED_ADDRESSES,
+        .address_count = calls * KEDGE_LEG_COUNT / BED_LEGS_PER_ADDRESS + 1,
         .devices = {{KEDGE_DRIVER_VDEV, "net_ring_bed", "fast-path"}},
         .networks = {{.gateway4 = ipv4(rte_cpu_to_be_32(BED_OUR_NETWORK + 1))}},
     };
-    for (unsigned i = 0; i < BED_ADDRESSES; i++)
-        settings->addresses[i] = (struct kedge_address){ipv4(bed_our_place(i).ip), 24, 0};
+    for (unsigned i = 0; i < settings->address_count; i++)
+        settings->addresses[i] =
+            (struct kedge_address){ipv4(bed_our_place(i * BED_LEGS_PER_ADDRESS).ip), 24, 0};
 }
 
 void bed_open(struct bed *bed, uint32_t calls)

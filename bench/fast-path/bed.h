@@ -10,8 +10,8 @@
 #include "media.h"
 
 #define BED_CHUNK 256U
-#define BED_ADDRESSES 16U
 #define BED_FIRST_PORT 1024U
+#define BED_LEGS_PER_ADDRESS ((65536 - BED_FIRST_PORT) / 2)
 #define BED_OUR_NETWORK RTE_IPV4(198, 18, 0, 0)
 #define BED_PEER_NETWORK RTE_IPV4(10, 0, 0, 0)
 #define BED_PAYLOAD_TYPE 116
@@ -41,6 +41,7 @@ struct bed {
     uint32_t *order;  /* a shuffle of call * 2 + direction */
     uint32_t position;
     uint32_t pass;
+    struct clock_cache clock;
     uint64_t start;
     uint64_t now;
     uint64_t offered;
@@ -71,8 +72,8 @@ uint32_t *bed_shuffle(uint32_t count);
 /* A leg's number is call * KEDGE_LEG_COUNT + its enum kedge_leg_id. */
 static inline struct place bed_our_place(uint32_t leg)
 {
-    return (struct place){htobe32(BED_OUR_NETWORK + 2 + leg % BED_ADDRESSES),
-                          BED_FIRST_PORT + leg / BED_ADDRESSES * 2};
+    return (struct place){htobe32(BED_OUR_NETWORK + 2 + leg / BED_LEGS_PER_ADDRESS),
+                          BED_FIRST_PORT + leg % BED_LEGS_PER_ADDRESS * 2};
 }
 
 static inline struct place bed_peer_place(uint32_t leg)

@@ -38,20 +38,23 @@ static inline uint64_t ip_header_address_sum(const struct ip_header *header)
            checksum_address(header->to, header->ipv6);
 }
 
-/*
- * Makes `mbuf` the frame that carries the `size` bytes at `data`. Call it before writing those: on
- * an untagged link, it runs over the first two.
- */
+/* Puts the link header before `data`. On an untagged link it runs over the first two bytes. */
+static __rte_always_inline void headers_put_link(uint8_t *data, const struct link_header *link,
+                                                 rte_be16_t type)
+{
+    memcpy(data - link->size, link, offsetof(struct link_header, size));
+    store16(data - 2, type);
+}
+
+/* Makes `mbuf` the frame that carries the `size` bytes at `data`. Call it before writing those. */
 static __rte_always_inline void headers_write_link(struct rte_mbuf *mbuf, uint8_t *data,
                                                    unsigned size, const struct link_header *link,
                                                    rte_be16_t type)
 {
     unsigned header = link->size;
-    uint8_t *start = data - header;
 
-    memcpy(start, link, offsetof(struct link_header, size));
-    store16(data - 2, type);
-    mbuf->data_off = start - (uint8_t *)mbuf->buf_addr;
+    headers_put_link(data, link, type);
+    mbuf->data_off = data - header - (uint8_t *)mbuf->buf_addr;
     mbuf->pkt_len = header + size;
     mbuf->data_len = header + size;
 }

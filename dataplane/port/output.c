@@ -6,6 +6,9 @@
 
 #include "worker.h"
 
+/* The mbuf itself, its headroom, and a small payload. */
+#define WARM_SIZE (sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + 2 * RTE_CACHE_LINE_SIZE)
+
 void output_init(struct worker *worker, unsigned device)
 {
     const struct device *from = &worker->devices[device];
@@ -20,11 +23,26 @@ void output_init(struct worker *worker, unsigned device)
     };
 }
 
+/* An mbuf from the pool has not been touched for a long time. */
+static struct rte_mbuf *take_spare(struct rte_mempool *pool)
+{
+    struct rte_mbuf *mbuf = rte_mbuf_raw_alloc(pool);
+
+    for (size_t at = 0; mbuf && at < WARM_SIZE; at += RTE_CACHE_LINE_SIZE)
+        rte_prefetch0((const char *)mbuf + at);
+    return mbuf;
+}
+
 struct rte_mbuf *output_allocate(struct worker *worker, unsigned device)
 {
-    struct rte_mbuf *mbuf = rte_pktmbuf_alloc(worker->outlets[device].pool);
+    struct outlet *outlet = &worker->outlets[device];
+    struct rte_mbuf **spare = &outlet->spares[outlet->next_spare++ % OUTLET_SPARES];
+    struct rte_mbuf *mbuf = *spare ? *spare : rte_mbuf_raw_alloc(outlet->pool);
 
-    if (!mbuf)
+    *spare = take_spare(outlet->pool);
+    if (mbuf)
+        rte_pktmbuf_reset(mbuf);
+    else
         worker_count(worker, KEDGE_DROP_NO_BUFFER);
     return mbuf;
 }

@@ -3,6 +3,8 @@
 
 #include "port/device.h"
 
+#define OUTLET_SPARES 4U
+
 struct worker;
 
 /* One worker's way out through one device. output_send() fills it. */
@@ -13,6 +15,9 @@ struct outlet {
     unsigned owner; /* the worker whose queue it is; another, if the device has too few */
     int guard_fd;   /* the driver would block unless this is writable; or -1 */
     struct rte_mempool *pool;
+    /* Taken from the pool ahead of need, and on their way into the cache; or NULL. */
+    struct rte_mbuf *spares[OUTLET_SPARES];
+    unsigned next_spare;
     /* Sent once it holds a burst. The vector code may add another burst before anyone looks. */
     struct rte_mbuf *mbufs[2 * BURST_SIZE];
 };

@@ -53,7 +53,7 @@ static bool same_place(const struct kedge_leg *a, const struct kedge_leg *b)
 static int check(const struct worker *worker, const struct stream *stream,
                  const struct kedge_command *command)
 {
-    const struct flow *own = stream_flows(worker, stream);
+    unsigned id;
 
     if (command->preferred >= KEDGE_ACCESS_LEGS)
         return -EINVAL;
@@ -72,7 +72,7 @@ static int check(const struct worker *worker, const struct stream *stream,
 
         const struct flow *holder =
             same_place(leg, &stream->legs[i].config) ? NULL : flow_find(worker, leg);
-        if (holder && (holder < own || holder >= own + KEDGE_LEG_COUNT))
+        if (holder && stream_of_flow(worker, holder, &id) != stream)
             return -EADDRINUSE;
     }
     return 0;
@@ -125,7 +125,7 @@ static void close_leg(struct worker *worker, struct stream *stream, unsigned id)
         .leg = id,
         .stream = stream_number(worker, stream),
         .generation = stream->generation,
-        .report = reports_summarise(leg, &stream_flows(worker, stream)[id].source),
+        .report = reports_summarise(leg, &stream_flow(worker, stream, id)->source),
     };
 
     worker_emit(worker, &event);
@@ -153,21 +153,34 @@ static void set_leg(struct worker *worker, struct leg *leg, struct flow *flow,
 static void open_stream(struct worker *worker, struct stream *stream,
                         const struct kedge_command *command)
 {
-    struct flow *flows = stream_flows(worker, stream);
     unsigned other = !command->preferred;
 
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++)
-        flows[i] = (struct flow){.head = FLOW_UNCACHED};
+        *stream_flow(worker, stream, i) = (struct flow){.head = FLOW_UNCACHED};
     stream->heard = command->legs[other].port ? other : command->preferred;
     stream->caller_seen = 0;
     timers_start(worker, stream);
 }
 
+/* Arming or releasing the other access leg changes nothing for the one that is heard. */
+static void uncache_flows(struct worker *worker, struct stream *stream,
+                          const struct kedge_command *command)
+{
+    const unsigned uplink[] = {stream->heard, KEDGE_LEG_REMOTE};
+    bool same = true;
+
+    for (size_t i = 0; i < RTE_DIM(uplink); i++)
+        same &= !memcmp(&stream->legs[uplink[i]].config, &command->legs[uplink[i]],
+                        sizeof(struct kedge_leg));
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (!same || i != stream->heard)
+            stream_flow(worker, stream, i)->head = FLOW_UNCACHED;
+    }
+}
+
 static void apply(struct worker *worker, struct stream *stream, const struct kedge_command *command,
                   const struct hops hops[KEDGE_LEG_COUNT])
 {
-    struct flow *flows = stream_flows(worker, stream);
-
     if (stream->open) {
         stream_sync(worker, stream);
         stream_report_switch(worker, stream);
@@ -183,11 +196,11 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     stream->preferred = command->preferred;
     stream->silence_ms = command->silence_ms;
 
+    uncache_flows(worker, stream, command);
     /* All that closes goes first, so that a port can pass from one leg to another. */
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         struct leg *leg = &stream->legs[i];
 
-        flows[i].head = FLOW_UNCACHED;
         if (!leg_exists(leg))
             continue;
         release_hops(worker, (struct hops){leg->rtp_neighbour, leg->rtcp_neighbour});
@@ -196,7 +209,8 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     }
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         if (command->legs[i].port != 0)
-            set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
+            set_leg(worker, &stream->legs[i], stream_flow(worker, stream, i), &command->legs[i],
+                    hops[i]);
     }
     timers_schedule(worker, stream);
 }

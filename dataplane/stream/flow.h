@@ -58,7 +58,7 @@ struct flow_addresses {
 
 struct flow_table {
     struct rte_hash *index;
-    struct flow *flows; /* KEDGE_LEG_COUNT for each stream */
+    struct flow *flows; /* by leg and then by stream, so that those in use lie together */
     struct flow_addresses *addresses;
 };
 
@@ -66,14 +66,15 @@ static_assert(KEDGE_MAX_DEVICES <= 8, "a key has three bits for the device");
 
 /*
  * `address` is an IPv4 address as it lies in the packet, or the index of one of our IPv6 ones.
- * RTP and RTCP share a key.
+ * RTP and RTCP share a key. The order matters: with the port in the upper half, CRC-32C puts the
+ * ports of one address into too few buckets.
  */
 static inline uint64_t flow_key(uint32_t address, bool ipv6, rte_be16_t port, unsigned device,
                                 unsigned vlan)
 {
     uint32_t place = (uint32_t)ipv6 << 15 | device << 12 | vlan;
 
-    return (uint64_t)(place << 16 | (port & RTE_BE16(0xfffe))) << 32 | address;
+    return (uint64_t)address << 32 | place << 16 | (port & RTE_BE16(0xfffe));
 }
 
 static inline hash_sig_t flow_hash(uint64_t key)

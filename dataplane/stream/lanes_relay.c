@@ -172,7 +172,7 @@ static __rte_always_inline unsigned store_packets(void *const *rows, const struc
 }
 
 static __rte_always_inline void queue_frames(struct worker *worker, unsigned first,
-                                             vector neighbours, vector totals)
+                                             vector neighbours, vector totals, bool padded)
 {
     const struct neighbour *entries = worker->neighbours.entries;
     struct rte_mbuf *const *mbufs = worker->batch.mbufs + first;
@@ -185,7 +185,11 @@ static __rte_always_inline void queue_frames(struct worker *worker, unsigned fir
         struct rte_mbuf *mbuf = mbufs[i];
 
         outlet->mbufs[outlet->count++] = mbuf;
-        headers_write_link(mbuf, packets[i], totals[i], link, RTE_BE16(RTE_ETHER_TYPE_IPV4));
+        /* A frame that keeps its size leaves its mbuf's cache line clean. */
+        if (likely(!padded && mbuf->data_len == link->size + totals[i]))
+            headers_put_link(packets[i], link, RTE_BE16(RTE_ETHER_TYPE_IPV4));
+        else
+            headers_write_link(mbuf, packets[i], totals[i], link, RTE_BE16(RTE_ETHER_TYPE_IPV4));
     }
 }
 
@@ -220,7 +224,8 @@ static bool relay(struct worker *worker, unsigned first)
         return false;
 
     store_flows(batch->flows + first, &flow, &progress, now);
-    queue_frames(worker, first, flow.offset_neighbour >> 16, progress.total);
+    queue_frames(worker, first, flow.offset_neighbour >> 16, progress.total,
+                 vector_nonzero(room ^ progress.total));
     unsigned blank = store_packets(batch->packets + first, &in, &flow, &progress);
     if (blank)
         seal(worker, first, blank);

@@ -193,12 +193,9 @@ static bool is_intact(const struct frame *frame)
 
 enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const struct frame *frame)
 {
-    size_t index = (size_t)(flow - worker->flows.flows);
-    struct passage passage = {
-        .stream = &worker->streams.streams[index / KEDGE_LEG_COUNT],
-        .from = index % KEDGE_LEG_COUNT,
-        .frame = frame,
-    };
+    struct passage passage = {.frame = frame};
+
+    passage.stream = stream_of_flow(worker, flow, &passage.from);
     stream_prefetch(worker, passage.stream);
 
     struct leg *leg = &passage.stream->legs[passage.from];

@@ -20,18 +20,25 @@ uint32_t stream_number(const struct worker *worker, const struct stream *stream)
     return (uint32_t)(stream - worker->streams.streams);
 }
 
-struct flow *stream_flows(const struct worker *worker, const struct stream *stream)
+struct flow *stream_flow(const struct worker *worker, const struct stream *stream, unsigned id)
 {
-    return &worker->flows.flows[stream_number(worker, stream) * KEDGE_LEG_COUNT];
+    return &worker->flows
+                .flows[id * worker->settings->streams_per_worker + stream_number(worker, stream)];
+}
+
+struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id)
+{
+    uint32_t index = (uint32_t)(flow - worker->flows.flows);
+
+    *id = index / worker->settings->streams_per_worker;
+    return &worker->streams.streams[index % worker->settings->streams_per_worker];
 }
 
 void stream_prefetch(const struct worker *worker, const struct stream *stream)
 {
-    const struct flow *flows = stream_flows(worker, stream);
-
     rte_prefetch0(stream);
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        rte_prefetch0(&flows[i]);
+        rte_prefetch0(stream_flow(worker, stream, i));
         for (size_t at = 0; at < offsetof(struct leg, config.formats[1]); at += RTE_CACHE_LINE_SIZE)
             rte_prefetch0((const char *)&stream->legs[i] + at);
     }
@@ -39,20 +46,19 @@ void stream_prefetch(const struct worker *worker, const struct stream *stream)
 
 void stream_sync(struct worker *worker, struct stream *stream)
 {
-    struct flow *flows = stream_flows(worker, stream);
-
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        const struct source *source = &flows[i].source;
+        struct flow *flow = stream_flow(worker, stream, i);
+        const struct source *source = &flow->source;
         struct leg *leg = &stream->legs[i];
 
-        if (flows[i].head == FLOW_UNCACHED || source->received == leg->synced_received)
+        if (flow->head == FLOW_UNCACHED || source->received == leg->synced_received)
             continue;
         struct leg *listener = &stream->legs[leg->listener];
         splice_catch_up(&listener->splice, source->seq - leg->synced_seq, source->timestamp,
                         source->arrival);
         listener->sent += source->received - leg->synced_received;
-        listener->sent_octets += flows[i].octets;
-        flows[i].octets = 0;
+        listener->sent_octets += flow->octets;
+        flow->octets = 0;
         leg->synced_seq = source->seq;
         leg->synced_received = source->received;
         stream_note_life(stream, i, clock_widen(source->arrival, worker->now));
@@ -62,7 +68,7 @@ void stream_sync(struct worker *worker, struct stream *stream)
 void stream_cache(struct worker *worker, struct stream *stream, unsigned from, unsigned to,
                   const struct kedge_format *format, uint8_t out_type)
 {
-    struct flow *flow = &stream_flows(worker, stream)[from];
+    struct flow *flow = stream_flow(worker, stream, from);
     struct leg *leg = &stream->legs[from];
     const struct leg *listener = &stream->legs[to];
     const struct kedge_endpoint *peer = &leg->config.rtp_peer;
@@ -103,7 +109,7 @@ void stream_cache(struct worker *worker, struct stream *stream, unsigned from, u
 
 void stream_switch(struct worker *worker, struct stream *stream)
 {
-    struct flow *old = &stream_flows(worker, stream)[stream->heard];
+    struct flow *old = stream_flow(worker, stream, stream->heard);
     uint32_t gap = (uint32_t)worker->now - old->source.arrival;
 
     old->head = FLOW_UNCACHED;

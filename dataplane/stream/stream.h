@@ -90,8 +90,11 @@ int stream_table_init(struct worker *worker);
 
 uint32_t stream_number(const struct worker *worker, const struct stream *stream);
 
-/* The stream's flows, indexed like its legs. */
-struct flow *stream_flows(const struct worker *worker, const struct stream *stream);
+/* The flow of the stream's leg `id`. */
+struct flow *stream_flow(const struct worker *worker, const struct stream *stream, unsigned id);
+
+/* The stream that has `flow`, and for which leg. */
+struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id);
 
 /* Starts to load a stream, which is cold while its packets take the steady path. */
 void stream_prefetch(const struct worker *worker, const struct stream *stream);

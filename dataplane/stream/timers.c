@@ -56,7 +56,7 @@ static void expire(struct worker *worker, struct stream *stream)
     stream->next_report = worker->now + REPORT_INTERVAL + rte_rand_max(REPORT_SPREAD);
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         if (leg_exists(&stream->legs[i]))
-            reports_send(worker, &stream->legs[i], &stream_flows(worker, stream)[i].source);
+            reports_send(worker, &stream->legs[i], &stream_flow(worker, stream, i)->source);
     }
 }
 

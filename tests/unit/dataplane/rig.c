@@ -91,6 +91,8 @@ void rig_stop(void)
     for (unsigned i = 0; i < 2; i++) {
         const struct device *device = &rig.media.devices[i];
 
+        for (unsigned worker = 0; worker < rig.seam->settings.worker_count; worker++)
+            rte_pktmbuf_free_bulk(rig.media.workers[worker]->outlets[i].spares, OUTLET_SPARES);
         for (unsigned queue = 0; queue < device->queue_count; queue++) {
             /* Criterion takes no notice of an assertion this late, but it does of a crash. */
             if (rte_mempool_in_use_count(device->queues[queue].pool) != 0) {

@@ -62,6 +62,7 @@ static void put_packet(struct party *party)
             wire_reseal(&frame);
     }
     frame.size -= oddity == 10;
+    frame.size += oddity > 11 && oddity < 20 ? 4 : 0;
     rig_put_bytes(packet.device, &frame);
     if (oddity == 11)
         rig_put_bytes(packet.device, &frame);
@@ -94,7 +95,7 @@ static uint32_t close_calls(void)
     return hash;
 }
 
-/* With `general`, a command before each round empties the flows' caches. */
+/* With `general`, a change before each round empties the flows' caches. */
 static struct outcome play(const struct lanes *lanes, bool general)
 {
     struct outcome outcome = {0};
@@ -105,8 +106,10 @@ static struct outcome play(const struct lanes *lanes, bool general)
     rig.hosts_silent = true;
     for (unsigned round = 0; round < ROUNDS; round++) {
         rig.now += round % 70 == 69 ? CLOCK_MS(1500) : CLOCK_MS(15 + round % 11);
-        for (unsigned i = 0; general && i < CALLS; i++)
+        for (unsigned i = 0; general && i < CALLS; i++) {
+            calls[i].phone.leg.flags ^= KEDGE_LEG_RTCP_MUX;
             call_commit(&calls[i]);
+        }
         rte_srand(round);
         for (unsigned i = 0; i < 2 * CALLS; i++)
             put_packet(i < CALLS ? &calls[i].phone : &calls[i - CALLS].psap);
@@ -156,4 +159,20 @@ Test(lanes, every_path_gives_the_same_frames_reports_and_counters)
         cr_expect_gt(groups * watched->width, ROUNDS * CALLS / 5, "%s is hardly used",
                      watched->name);
     }
+}
+
+/* A key that does not fit its first bucket costs a second look and a wrong prediction. */
+Test(lanes, the_ports_of_an_address_fill_the_buckets_evenly)
+{
+    static uint8_t fill[4096];
+    uint8_t fullest = 0;
+
+    for (unsigned port = 10000; port < 65536; port += 2) {
+        uint64_t key = flow_key(RTE_BE32(RTE_IPV4(198, 18, 1, 2)), false, htobe16(port), 0, 0);
+        uint8_t *bucket = &fill[flow_hash(key) % RTE_DIM(fill)];
+
+        ++*bucket;
+        fullest = RTE_MAX(fullest, *bucket);
+    }
+    cr_expect_leq(fullest, 8);
 }

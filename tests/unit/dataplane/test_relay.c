@@ -170,7 +170,7 @@ Test(relay, absent_and_unfinished_checksums_are_computed)
         struct packet packet = party_next(&call.phone);
 
         if (i >= 2)
-            call_commit(&call); /* so that it takes the general path */
+            packet.data.at[0] |= 1; /* a CSRC, so that it takes the general path */
         packet.checksum = i % 2 ? WIRE_SUM_NONE : WIRE_SUM_PARTIAL;
         cr_expect(psap_hears(&packet));
     }

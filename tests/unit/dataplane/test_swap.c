@@ -47,6 +47,7 @@ Test(swap, the_old_leg_is_heard_until_the_first_packet_of_the_new_one)
     cr_assert(party_continues(&call.phone, &call.psap));
     cr_assert(party_continues(&call.phone, &call.psap));
     cr_expect_not(rig_event(KEDGE_EVENT_SWITCHED, &event));
+    cr_expect_eq(rig_counter(KEDGE_GENERAL_PATH), 2, "arming keeps the uplink steady");
 
     rig_wait(280);
     expect_splice(&call.msc, 15);

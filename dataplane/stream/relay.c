@@ -182,13 +182,10 @@ static bool is_intact(const struct frame *frame)
 
 enum kedge_counter relay_input(struct worker *worker, struct flow *flow, const struct frame *frame)
 {
-    size_t index = (size_t)(flow - worker->flows.flows);
     struct frame clear = *frame;
-    struct passage passage = {
-        .stream = &worker->streams.streams[index / KEDGE_LEG_COUNT],
-        .from = index % KEDGE_LEG_COUNT,
-        .frame = &clear,
-    };
+    struct passage passage = {.frame = &clear};
+
+    passage.stream = stream_of_flow(worker, flow, &passage.from);
     stream_prefetch(worker, passage.stream);
 
     struct leg *leg = &passage.stream->legs[passage.from];

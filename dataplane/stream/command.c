@@ -253,7 +253,8 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         if (command->legs[i].port == 0)
             continue;
-        set_leg(worker, &stream->legs[i], stream_flow(worker, stream, i), &command->legs[i], hops[i]);
+        set_leg(worker, &stream->legs[i], stream_flow(worker, stream, i), &command->legs[i],
+                hops[i]);
         secure_apply(&stream->legs[i], &changes[i], &indices[i]);
     }
     timers_schedule(worker, stream);

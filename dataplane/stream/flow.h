@@ -26,6 +26,7 @@ enum flow_families {
     /* An AMR payload changes its packing. */
     FLOW_TO_OCTETS = 1 << 2,
     FLOW_TO_BITS = 1 << 3,
+    FLOW_REPACKS = FLOW_TO_OCTETS | FLOW_TO_BITS,
 };
 
 /* The vector code reads it as four times four words, so the order of the fields matters. */

@@ -54,6 +54,9 @@ struct progress {
     vector ahead;
     vector timestamp;
     vector deviation;
+    /* Repacking changes the length, and the payload's sum. */
+    vector out_total;
+    vector payload_change;
 };
 
 static __rte_always_inline struct packets load_packets(void *const *rows)
@@ -118,7 +121,7 @@ static __rte_always_inline vector check_flows(const struct packets *in, const st
     progress->deviation = vector_abs(ticks - step);
 
     return (in->from ^ flow->peer) | ((in->ports ^ flow->port_families_change) & LOW) |
-           (in->ports & RTE_BE32(1)) | (flow->port_families_change & 0xff0000) |
+           (in->ports & RTE_BE32(1)) | (flow->port_families_change & (0xff & ~FLOW_REPACKS) << 16) |
            (((in->head_seq & ~(RTP_MARKER << 8)) ^ flow->head_rate) & LOW) |
            (vector_swap(in->ssrc) ^ flow->ssrc) | elapsed >> CLOCK_SHIFT | step >> 31 |
            vector_above(progress->ahead - 1, zero + (SOURCE_MAX_DROPOUT - 2)) |
@@ -133,7 +136,7 @@ static __rte_always_inline void store_flows(void *const *rows, const struct flow
     vector_scatter(rows, 0, flow->ssrc, flow->seq + progress->ahead, progress->timestamp,
                    zero + now);
     vector_scatter(rows, 16, flow->jitter + progress->deviation - ((flow->jitter + 8) >> 4),
-                   flow->received + 1, flow->octets + progress->total - HEADERS, flow->peer);
+                   flow->received + 1, flow->octets + progress->out_total - HEADERS, flow->peer);
 }
 
 /* Returns a bit for each packet whose UDP checksum is blank, and is still to be computed. */
@@ -144,7 +147,8 @@ static __rte_always_inline unsigned store_packets(void *const *rows, const struc
     const vector zero = {0};
     const uint32_t id_fragment = RTE_BE32(RTE_IPV4_HDR_DF_FLAG);
     const uint32_t protocol = IPPROTO_UDP << 8 | IP_HOPS;
-    vector version_length = (in->version_length & ~LOW) | (IP_CLASS_EF << 8 | RTE_IPV4_VHL_DEF);
+    vector version_length =
+        vector_swap(progress->out_total) | (IP_CLASS_EF << 8 | RTE_IPV4_VHL_DEF);
     vector seq = (flow->seq + progress->ahead + flow->offset_neighbour) & LOW;
     vector head_seq =
         ((in->head_seq ^ (flow->port_families_change >> 16)) & LOW) | vector_swap(seq);
@@ -153,15 +157,17 @@ static __rte_always_inline unsigned store_packets(void *const *rows, const struc
     vector old_addresses = halves(in->from) + halves(in->to);
     vector addresses = halves(flow->out_address) + halves(flow->out_peer);
     vector length = in->length_checksum & LOW;
+    vector out_length = vector_swap(progress->out_total - IPV4_SIZE) >> 16;
     vector checksum = in->length_checksum >> 16;
     vector old_words = old_addresses + halves(in->ports) + halves(in->head_seq) +
                        halves(in->timestamp) + halves(in->ssrc);
     vector words = addresses + halves(flow->out_ports) + halves(head_seq) + halves(timestamp) +
                    halves(flow->out_ssrc);
-    vector udp_checksum = fold(16 * LOW + checksum + old_words - words);
+    vector udp_checksum = fold(16 * LOW + checksum + old_words - words + 2 * (length - out_length) +
+                               progress->payload_change);
     vector ip_checksum = ~fold(addresses + halves(version_length) + (id_fragment >> 16) + protocol);
     vector pseudo_header = fold(old_addresses + length + (IPPROTO_UDP << 8));
-    vector length_checksum = length | udp_checksum << 16;
+    vector length_checksum = out_length | udp_checksum << 16;
 
     vector_scatter(rows, 0, version_length, zero + id_fragment, protocol | ip_checksum << 16,
                    flow->out_address);
@@ -206,6 +212,30 @@ static void seal(struct worker *worker, unsigned first, unsigned blank)
     }
 }
 
+/* Repacks the packets that have a bit in `repacks`. If one cannot be, changes none and fails. */
+static __rte_noinline bool repack(const struct batch *batch, unsigned first, unsigned repacks,
+                                  uint32_t totals[LANES], uint32_t changes[LANES])
+{
+    uint32_t sizes[LANES];
+
+    for (unsigned left = repacks; left != 0; left &= left - 1) {
+        unsigned i = rte_bsf32(left);
+        const uint8_t *udp = RTE_PTR_ADD(batch->packets[first + i], IPV4_SIZE);
+
+        sizes[i] = totals[i] - IPV4_SIZE;
+        totals[i] = IPV4_SIZE + steady_repacked_size(batch->flows[first + i], udp, sizes[i]);
+        if (totals[i] == IPV4_SIZE)
+            return false;
+    }
+    for (unsigned left = repacks; left != 0; left &= left - 1) {
+        unsigned i = rte_bsf32(left);
+
+        changes[i] = steady_repack(batch->flows[first + i],
+                                   RTE_PTR_ADD(batch->packets[first + i], IPV4_SIZE), sizes[i]);
+    }
+    return true;
+}
+
 static bool relay(struct worker *worker, unsigned first)
 {
     const struct batch *batch = &worker->batch;
@@ -223,8 +253,21 @@ static bool relay(struct worker *worker, unsigned first)
                                 check_flows(&in, &flow, now, &progress) | vector_repeats(hashes))))
         return false;
 
+    unsigned repacks = vector_nonzero(flow.port_families_change & FLOW_REPACKS << 16);
+    progress.out_total = progress.total;
+    if (unlikely(repacks)) {
+        union {
+            vector all;
+            uint32_t each[LANES];
+        } totals = {progress.total}, changes = {{0}};
+
+        if (!repack(batch, first, repacks, totals.each, changes.each))
+            return false;
+        progress.out_total = totals.all;
+        progress.payload_change = changes.all;
+    }
     store_flows(batch->flows + first, &flow, &progress, now);
-    queue_frames(worker, first, flow.offset_neighbour >> 16, progress.total,
+    queue_frames(worker, first, flow.offset_neighbour >> 16, progress.out_total,
                  vector_nonzero(room ^ progress.total));
     unsigned blank = store_packets(batch->packets + first, &in, &flow, &progress);
     if (blank)

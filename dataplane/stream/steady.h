@@ -75,18 +75,22 @@ static __rte_always_inline unsigned steady_repacked_size(const struct flow *flow
     return payload > 0 ? STEADY_HEADERS + payload : 0;
 }
 
-/* Returns the old words' sum less the new ones'. The length is also in the pseudo-header. */
-static __rte_always_inline uint64_t steady_repack(struct flow *flow, uint8_t *udp, unsigned size,
+/* Returns the sum of the payload's old words less the new ones'. */
+static __rte_always_inline uint32_t steady_repack(const struct flow *flow, uint8_t *udp,
+                                                  unsigned size)
+{
+    return flow->families & FLOW_TO_OCTETS
+               ? amr_single_repack(udp + STEADY_HEADERS, size - STEADY_HEADERS, true)
+               : amr_single_repack(udp + STEADY_HEADERS, size - STEADY_HEADERS, false);
+}
+
+/* Likewise for the length, which is also in the pseudo-header. */
+static __rte_always_inline uint32_t steady_resize(struct flow *flow, uint8_t *udp, unsigned size,
                                                   unsigned out_size)
 {
-    uint8_t *payload = udp + STEADY_HEADERS;
-    uint64_t change = flow->families & FLOW_TO_OCTETS
-                          ? amr_single_repack(payload, size - STEADY_HEADERS, true)
-                          : amr_single_repack(payload, size - STEADY_HEADERS, false);
-
     flow->octets += out_size - size;
     store16_be(udp + 4, out_size);
-    return change + 2 * (0xffffU + htobe16(size) - htobe16(out_size));
+    return 2 * (0xffffU + htobe16(size) - htobe16(out_size));
 }
 
 /* The families are constants at each call, so that the compiler makes a version for each. */
@@ -125,8 +129,9 @@ static __rte_always_inline bool steady_relay_as(struct worker *worker, struct fl
     bool blank =
         checksum_is_blank(checksum, checksum_pseudo_header(old_addresses, IPPROTO_UDP, size));
 
-    uint64_t change =
-        steady_rewrite(flow, data) + (repacks ? steady_repack(flow, data, size, out_size) : 0);
+    uint64_t change = steady_rewrite(flow, data);
+    if (repacks)
+        change += steady_repack(flow, data, size) + steady_resize(flow, data, size, out_size);
 
     /* RFC 1624. A damaged packet stays damaged, and the bias keeps the result from being zero. */
     udp->dgram_cksum = checksum_fold(change + checksum + old_addresses - addresses);
@@ -144,6 +149,5 @@ static __rte_always_inline bool steady_relay(struct worker *worker, struct flow 
     if (likely(flow->families == 0))
         return steady_relay_as(worker, flow, frame, false, false, false);
     return steady_relay_as(worker, flow, frame, flow->families & FLOW_FROM_IPV6,
-                           flow->families & FLOW_TO_IPV6,
-                           flow->families & (FLOW_TO_OCTETS | FLOW_TO_BITS));
+                           flow->families & FLOW_TO_IPV6, flow->families & FLOW_REPACKS);
 }

@@ -26,6 +26,17 @@ struct loop {
     struct watch watches[MAX_WATCHES];
 };
 
+/*
+ * Stands in for sofia-sip's. nta yields in the middle of its timer, after every fifth
+ * retransmission. A message that is served then resets its clock to 0, and the rest of the timer
+ * takes every transaction for expired. The sockets can wait until the timer is done.
+ */
+int su_root_yield(su_root_t *root)
+{
+    (void)root;
+    return 0;
+}
+
 static void on_hurry(su_root_magic_t *magic, su_timer_t *timer, su_timer_arg_t *argument)
 {
     (void)magic;

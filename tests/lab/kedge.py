@@ -54,7 +54,8 @@ class Kedge:
                                     if value is not None) for name, keys in merged.items()))
 
     def _spawn(self, arguments, output):
-        environment = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1"}
+        environment = {**os.environ, "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
+                       "LSAN_OPTIONS": f"suppressions={Path(__file__).with_name('leaks.supp')}"}
         command = [self._program, *arguments]
         for name, text in self.etc.items():
             path = self._lab.folder / name

@@ -115,6 +115,57 @@ Test(amr, wideband_is_repacked_bit_for_bit_and_between_families)
     repack_at_random(KEDGE_CODEC_AMR_WB, "2001:db8:1::30", RIG_IPV6);
 }
 
+/* A third of the calls are relayed, and a third are repacked each way. */
+static void open_mixed_calls(struct call *calls, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        struct kedge_format *format = calls[i].phone.leg.formats;
+
+        call_init(&calls[i], i);
+        format->coding = format->out_coding[0] = format->out_coding[1] = NARROW;
+        format->coding.octet_aligned = i % 3 == 1;
+        format->out_coding[0].octet_aligned = i % 3 == 2;
+        call_commit(&calls[i]);
+    }
+}
+
+static void repack_burst(struct call *calls, unsigned count, unsigned odd_one)
+{
+    static struct frames sent[BURST_SIZE];
+
+    for (unsigned i = 0; i < count; i++) {
+        struct packet packet = party_next(&calls[i].phone);
+
+        sent[i] = random_frames(false, i == odd_one ? 2 : 1);
+        struct bytes payload = pack(&sent[i], i % 3 == 1);
+        memcpy(packet.data.at + 12, payload.at, payload.size);
+        packet.data.size = 12 + payload.size;
+        packet.checksum = rte_rand_max(3);
+        rig_put(&packet);
+    }
+    rig_wait(20);
+    for (unsigned i = 0; i < count; i++) {
+        struct bytes wanted = pack(&sent[i], i % 3 == 2);
+        struct packet got;
+
+        if (!party_take(&calls[i].psap, &got) || got.data.size != 12 + wanted.size ||
+            memcmp(got.data.at + 12, wanted.at, wanted.size) != 0)
+            cr_assert_fail("the packet of call %u has changed", i);
+    }
+}
+
+Test(amr, the_lanes_of_each_width_repack_alike)
+{
+    static struct call calls[BURST_SIZE];
+
+    open_mixed_calls(calls, BURST_SIZE);
+    for (unsigned rank = 0; (rig.media.workers[0]->lanes = lanes_available(rank)); rank++) {
+        for (unsigned round = 0; round < 20; round++)
+            repack_burst(calls, BURST_SIZE, rte_rand_max(2 * BURST_SIZE));
+    }
+    cr_expect_lt(rig_counter(KEDGE_GENERAL_PATH), 3 * BURST_SIZE);
+}
+
 Test(amr, a_payload_that_does_not_add_up_is_dropped)
 {
     const struct frames frames = {.wideband = true, .count = 2, .types = {2, SID}};

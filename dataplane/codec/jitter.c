@@ -81,7 +81,7 @@ bool jitter_put_amr(struct jitter *jitter, const struct jitter_stamp *stamp,
     if (offset < 0)
         return false;
 
-    uint32_t first = (uint32_t)offset / frame_ticks(jitter);
+    uint32_t first = ((uint32_t)offset + frame_ticks(jitter) / 2) / frame_ticks(jitter);
     for (unsigned i = 0; i < packet->count && first + i < JITTER_SLOTS; i++) {
         const struct amr_frame *amr = &packet->frames[i];
 

@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 
 /* Where a descriptor wakes us, only the timers limit a sleep. */
 #define TIMER_SLEEP_US 10000U
@@ -15,6 +16,7 @@
 #define BLIND_SPIN_US 30U
 #define BLIND_SLEEP_SHARE 8U
 #define BLIND_SLEEP_US 1000U
+#define SLICE_NS 100000U
 
 /* How much work there has been of late. */
 struct pace {
@@ -30,6 +32,24 @@ struct sleeper {
     nfds_t count;
     struct pollfd fds[1 + WORKER_MAX_INLETS];
 };
+
+/* A thread with a short time slice takes the core as soon as it wakes. Linux heeds it from 6.12. */
+static void ask_for_short_slices(void)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes = {0}; /* struct sched_attr, which this C library lacks */
+
+    if (syscall(SYS_sched_getattr, 0, &attributes, sizeof(attributes), 0) < 0 ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.runtime = SLICE_NS;
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
 
 static void sleeper_init(struct sleeper *sleeper, const struct worker *worker)
 {
@@ -48,6 +68,7 @@ static void sleeper_init(struct sleeper *sleeper, const struct worker *worker)
     /* A predecessor may have died asleep. */
     atomic_store(&sleeper->channel->asleep, false);
     prctl(PR_SET_TIMERSLACK, 1000UL);
+    ask_for_short_slices();
 }
 
 static void clear_wakeups(const struct sleeper *sleeper, nfds_t count)

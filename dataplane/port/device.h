@@ -22,6 +22,7 @@ struct device {
     bool started;
     bool sums_udp;  /* it computes UDP checksums on transmit */
     bool may_block; /* transmit waits for ever unless the queue's socket is writable */
+    bool copies;    /* transmit may copy frames that were received in place, and are cold */
     struct device_queue queues[DEVICE_MAX_QUEUES];
 };
 

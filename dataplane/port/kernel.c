@@ -22,6 +22,9 @@
 #define SEND_BUFFER (64 << 20)
 /* A process's own descriptors are among the lowest. */
 #define MAX_FD 1024
+#ifndef XDP_MAX_TX_SKB_BUDGET
+#define XDP_MAX_TX_SKB_BUDGET 9 /* since Linux 6.17 */
+#endif
 
 int kernel_socket_family(const char *driver_name)
 {
@@ -172,18 +175,23 @@ void kernel_adopt_sockets(struct device *devices, unsigned index, int family)
         if (family_of(fd) == family && !is_adopted(devices, index, fd))
             found[count++] = fd;
     }
+    device->copies = family == AF_XDP;
     if (count != device->queue_count)
         return;
 
     /* The driver opened them in the order of its queues. */
     for (unsigned queue = 0; queue < count; queue++) {
         const int size = SEND_BUFFER;
+        const int budget = 2 * BURST_SIZE;
 
         device->queues[queue].fd = found[queue];
         /* With a full ring, af_packet waits without limit until its socket has room. */
         if (family == AF_PACKET &&
             setsockopt(found[queue], SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size)) < 0)
             device->may_block = true;
+        /* Otherwise the kernel sends 32 frames for each system call. An older one refuses. */
+        if (family == AF_XDP)
+            setsockopt(found[queue], SOL_XDP, XDP_MAX_TX_SKB_BUDGET, &budget, sizeof(budget));
     }
 }
 

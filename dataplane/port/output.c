@@ -54,6 +54,16 @@ static bool would_block(const struct outlet *outlet)
     return outlet->guard_fd >= 0 && poll(&guard, 1, 0) <= 0;
 }
 
+static void prefetch_payloads(struct rte_mbuf *const *mbufs, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        const char *frame = rte_pktmbuf_mtod(mbufs[i], const char *);
+
+        for (unsigned at = RTE_CACHE_LINE_SIZE; at < mbufs[i]->data_len; at += RTE_CACHE_LINE_SIZE)
+            rte_prefetch0(frame + at);
+    }
+}
+
 void output_flush(struct worker *worker, unsigned device)
 {
     struct outlet *outlet = &worker->outlets[device];
@@ -67,6 +77,8 @@ void output_flush(struct worker *worker, unsigned device)
         return;
     }
 
+    if (worker->devices[device].copies)
+        prefetch_payloads(outlet->mbufs, count);
     /* Some drivers take a burst in parts. One that takes nothing is full, and is not waited for. */
     while (sent < count && !would_block(outlet)) {
         unsigned taken =

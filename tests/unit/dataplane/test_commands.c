@@ -119,8 +119,8 @@ Test(commands, one_that_comes_in_mid_round_still_precedes_the_packets_after_it)
 {
     call.command.generation++;
     call.command.legs[KEDGE_LEG_ACCESS_0].formats[0].type = call.phone.next.type = 0;
-    cr_assert(rte_eth_add_rx_callback(rig.media.devices[0].port, 0, post_while_receiving,
-                                      &call.command));
+    cr_assert(
+        rte_eth_add_rx_callback(rig.media.devices[0].port, 0, post_while_receiving, &call.command));
     cr_expect(party_continues(&call.phone, &call.psap));
 }
 

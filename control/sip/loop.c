@@ -1,5 +1,6 @@
 #include "sip/loop.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <stdlib.h>
 
@@ -14,6 +15,9 @@ struct watch;
 #define MAX_WATCHES 8
 #define LONGEST_WAIT_MS 60000
 
+/* An idle loop lets retransmissions and the ends of transactions gather for this long. */
+#define LIBRARY_SLACK_MS 10
+
 struct watch {
     void (*ready)(void *owner);
     void *owner;
@@ -21,10 +25,17 @@ struct watch {
 
 struct loop {
     su_root_t *root;
-    su_timer_t *hurry;
     unsigned watch_count;
     struct watch watches[MAX_WATCHES];
 };
+
+static __typeof__(su_timer_expire) *library_expire;
+
+static su_duration_t round_up(uint64_t wait_us)
+{
+    return wait_us < LONGEST_WAIT_MS * 1000ULL ? (su_duration_t)((wait_us + 999) / 1000)
+                                               : LONGEST_WAIT_MS;
+}
 
 /*
  * Stands in for sofia-sip's. nta yields in the middle of its timer, after every fifth
@@ -37,33 +48,36 @@ int su_root_yield(su_root_t *root)
     return 0;
 }
 
-static void on_hurry(su_root_magic_t *magic, su_timer_t *timer, su_timer_arg_t *argument)
-{
-    (void)magic;
-    (void)timer;
-    (void)argument;
-}
-
 /*
- * A step runs sofia-sip's timers first, and then sleeps for as long as it was told before. If one
- * of them starts a timer of ours, only another of its own can cut that sleep short.
+ * Stands in for sofia-sip's, which a step calls just before it sleeps, and sets the length of that
+ * sleep. The library's own is rounded down, so that it spins for up to 1 ms before each of its
+ * timers; and it cannot know of a timer of ours that one of those has just started.
  */
-static void on_sooner(void *owner)
+int su_timer_expire(su_timer_queue_t *const timers, su_duration_t *timeout, su_time_t now)
 {
-    su_timer_set_interval(((struct loop *)owner)->hurry, on_hurry, NULL, 1);
+    su_duration_t theirs = LONGEST_WAIT_MS;
+    int fired = library_expire(timers, &theirs, now);
+    su_duration_t wait_ms = round_up(timer_wait_us());
+
+    if (wait_ms > theirs + LIBRARY_SLACK_MS)
+        wait_ms = theirs + LIBRARY_SLACK_MS;
+    if (*timeout < 0 || wait_ms < *timeout)
+        *timeout = wait_ms;
+    return fired;
 }
 
 int loop_open(struct loop **out)
 {
-    struct loop *loop = calloc(1, sizeof(*loop));
+    library_expire = (__typeof__(library_expire))dlsym(RTLD_NEXT, "su_timer_expire");
+    if (!library_expire)
+        return -ENOSYS;
 
+    struct loop *loop = calloc(1, sizeof(*loop));
     if (!loop)
         return -ENOMEM;
     su_init();
     loop->root = su_root_create(NULL);
-    if (loop->root)
-        loop->hurry = su_timer_create(su_root_task(loop->root), 0);
-    if (!loop->hurry) {
+    if (!loop->root) {
         loop_close(loop);
         return -ENOMEM;
     }
@@ -76,7 +90,6 @@ void loop_close(struct loop *loop)
 {
     if (!loop)
         return;
-    su_timer_destroy(loop->hurry);
     su_root_destroy(loop->root);
     su_deinit();
     free(loop);
@@ -108,12 +121,7 @@ int loop_watch(struct loop *loop, int fd, void (*ready)(void *owner), void *owne
 
 void loop_step(struct loop *loop, uint64_t wait_us)
 {
-    uint64_t wait_ms = wait_us / 1000 + (wait_us % 1000 != 0);
-
-    timer_on_sooner(on_sooner, loop);
-    su_root_step(loop->root, wait_ms < LONGEST_WAIT_MS ? (su_duration_t)wait_ms : LONGEST_WAIT_MS);
-    timer_on_sooner(NULL, NULL);
-    su_timer_reset(loop->hurry);
+    su_root_step(loop->root, round_up(wait_us));
 }
 
 struct su_root_s *loop_root(struct loop *loop)

@@ -7,8 +7,6 @@
 static struct timer *root;
 static uint64_t last_order;
 static uint64_t (*test_clock)(void);
-static void (*on_sooner)(void *owner);
-static void *sooner_owner;
 
 /* The time that timer_run is catching up with, while it does. */
 static uint64_t run_us = TIMER_NEVER;
@@ -92,14 +90,6 @@ void timer_start(struct timer *timer, uint64_t delay_ms, void (*fire)(struct tim
     timer->due_us = joins_run ? run_us : timer_now_us() + delay_ms * 1000;
     timer->order = ++last_order;
     root = meld(root, timer);
-    if (root == timer && on_sooner)
-        on_sooner(sooner_owner);
-}
-
-void timer_on_sooner(void (*notify)(void *owner), void *owner)
-{
-    on_sooner = notify;
-    sooner_owner = owner;
 }
 
 uint64_t timer_run(void)
@@ -113,6 +103,11 @@ uint64_t timer_run(void)
         timer->fire(timer);
     }
     run_us = TIMER_NEVER;
+    return timer_wait_us();
+}
+
+uint64_t timer_wait_us(void)
+{
     if (!root)
         return TIMER_NEVER;
 

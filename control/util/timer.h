@@ -35,8 +35,8 @@ static inline bool timer_is_running(const struct timer *timer)
  */
 uint64_t timer_run(void);
 
-/* Calls `notify` whenever a timer is started that is due before all others. NULL stops that. */
-void timer_on_sooner(void (*notify)(void *owner), void *owner);
+/* That time alone. */
+uint64_t timer_wait_us(void);
 
 /* Monotonic microseconds. */
 uint64_t timer_now_us(void);

@@ -63,8 +63,10 @@ static struct kedge_leg describe_leg(uint32_t leg)
         .rtp_peer = {ipv4(peer.ip), peer.port},
         .rtcp_peer = {ipv4(peer.ip), peer.port + 1},
         .format_count = 1,
-        .formats =
-            {{16000, BED_PAYLOAD_TYPE, KEDGE_FORMAT_SPEECH, {BED_PAYLOAD_TYPE, BED_PAYLOAD_TYPE}}},
+        .formats = {{.clock_rate = 16000,
+                     .type = BED_PAYLOAD_TYPE,
+                     .kind = KEDGE_FORMAT_SPEECH,
+                     .out_type = {BED_PAYLOAD_TYPE, BED_PAYLOAD_TYPE}}},
     };
 }
 

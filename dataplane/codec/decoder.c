@@ -51,9 +51,22 @@ static void decode_amr(struct decoder *decoder, const struct jitter_frame *frame
         Decoder_Interface_Decode(decoder->amr, (const uint8_t *)amr, samples, 0);
 }
 
+/* spandsp 0.0.6 would do this itself, but with a memcpy() between places that overlap. */
+static void straighten_history(plc_state_t *concealer)
+{
+    size_t oldest = (size_t)concealer->buf_ptr;
+    int16_t ring[PLC_HISTORY_LEN];
+
+    memcpy(ring, concealer->history, sizeof(ring));
+    for (size_t i = 0; i < PLC_HISTORY_LEN; i++)
+        concealer->history[i] = ring[(oldest + i) % PLC_HISTORY_LEN];
+    concealer->buf_ptr = 0;
+}
+
 static void decode_g711(struct decoder *decoder, const struct jitter_frame *frame, int16_t *samples)
 {
     if (!frame) {
+        straighten_history(&decoder->concealer);
         plc_fillin(&decoder->concealer, samples, G711_FRAME);
         return;
     }

@@ -192,7 +192,8 @@ void media_stream_remove_leg(struct media_stream *stream, enum kedge_leg_id leg)
         return;
     TAILQ_INSERT_TAIL(&stream->retired, stream->pairs[leg], link);
     stream->pairs[leg] = NULL;
-    explicit_bzero(&stream->state.legs[leg], sizeof(stream->state.legs[leg]));
+    stream->state.legs[leg] = (struct kedge_leg){0};
+    explicit_bzero(&stream->state.keys[leg], sizeof(stream->state.keys[leg]));
     stream->removed = next_generation(stream);
     stream->must_send = true;
 }

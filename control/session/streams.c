@@ -192,13 +192,14 @@ static void describe_leg(const struct session *session, struct media_stream *str
                          enum kedge_leg_id id, const struct view views[])
 {
     struct kedge_leg *leg = &media_stream_state(stream)->legs[id];
+    struct kedge_keys *keys = &media_stream_state(stream)->keys[id];
     const struct sdp_section *peer = &views[id].peer;
 
     leg->flags = 0;
     leg->format_count = 0;
-    leg->keys = (struct kedge_keys){0};
+    *keys = (struct kedge_keys){0};
     if (leg->port == 0 || !views[id].is_anchored || !views[id].has_peer ||
-        !keys_agreed(&views[id], &leg->keys))
+        !keys_agreed(&views[id], keys))
         return;
 
     bool is_unspecified = names_nobody(&peer->rtp.ip);

@@ -50,7 +50,7 @@ static int check_leg(const struct worker *worker, const struct kedge_leg *leg)
 
     if (leg->address >= settings->address_count || leg->flags & ~KEDGE_LEG_FLAGS ||
         leg->format_count > KEDGE_MAX_FORMATS || leg->rtp_peer.port > UINT16_MAX ||
-        leg->rtcp_peer.port > UINT16_MAX || !secure_keys_are_valid(&leg->keys))
+        leg->rtcp_peer.port > UINT16_MAX)
         return -EINVAL;
     for (unsigned i = 0; i < leg->format_count; i++) {
         if (!is_valid_format(&leg->formats[i]))
@@ -85,7 +85,7 @@ static int check(const struct worker *worker, const struct stream *stream,
 
         if (leg->port == 0)
             continue;
-        int error = check_leg(worker, leg);
+        int error = secure_keys_are_valid(&command->keys[i]) ? check_leg(worker, leg) : -EINVAL;
         if (error)
             return error;
         for (unsigned j = 0; j < i; j++) {
@@ -129,7 +129,8 @@ static int prepare_keys(const struct stream *stream, const struct kedge_command 
         const struct leg *leg = &stream->legs[i];
         const struct kedge_leg *config = &command->legs[i];
 
-        error = secure_prepare(same_place(&leg->config, config) ? leg : NULL, config, &changes[i]);
+        error = secure_prepare(same_place(&leg->config, config) ? leg : NULL, config,
+                               &command->keys[i], &changes[i]);
     }
     return error;
 }
@@ -209,7 +210,8 @@ static void uncache_flows(struct worker *worker, struct stream *stream,
 
     for (size_t i = 0; i < RTE_DIM(uplink); i++)
         same &= !memcmp(&stream->legs[uplink[i]].config, &command->legs[uplink[i]],
-                        sizeof(struct kedge_leg));
+                        sizeof(struct kedge_leg)) &&
+                command->keys[uplink[i]].ours.suite == KEDGE_SUITE_NONE;
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         if (!same || i != stream->heard)
             stream_flow(worker, stream, i)->head = FLOW_UNCACHED;

@@ -21,21 +21,21 @@ static bool same_key(const struct kedge_key *a, const struct kedge_key *b)
 }
 
 int secure_prepare(const struct leg *leg, const struct kedge_leg *config,
-                   struct secure_change *change)
+                   const struct kedge_keys *keys, struct secure_change *change)
 {
-    const struct kedge_keys *keys = &config->keys;
-    const struct kedge_leg *before = leg && leg->crypto ? &leg->config : NULL;
+    const struct leg_crypto *before = leg ? leg->crypto : NULL;
     int error = 0;
 
     *change = (struct secure_change){0};
     if (config->port == 0 || keys->ours.suite == KEDGE_SUITE_NONE)
         return 0;
+    change->keys = keys;
     if (!before) {
         change->crypto = calloc(1, sizeof(*change->crypto));
         error = change->crypto ? 0 : -ENOMEM;
     }
     if (!error &&
-        (!before || before->ssrc != config->ssrc || !same_key(&before->keys.ours, &keys->ours)))
+        (!before || leg->config.ssrc != config->ssrc || !same_key(&before->keys.ours, &keys->ours)))
         error = sender_prepare(&change->sender, &keys->ours, config->ssrc);
     if (!error && (!before || !same_key(&before->keys.theirs, &keys->theirs)))
         error = receiver_prepare(&change->receiver, &keys->theirs);
@@ -52,17 +52,19 @@ void secure_discard(const struct secure_change *change)
 void secure_apply(struct leg *leg, const struct secure_change *change,
                   struct kedge_indices *indices)
 {
-    if (leg->config.keys.ours.suite == KEDGE_SUITE_NONE) {
+    if (!change->keys) {
         secure_close(leg);
         return;
     }
     if (change->crypto)
         leg->crypto = change->crypto;
+    leg->crypto->keys = *change->keys;
     /* The sender first: it clears the indices if they are an earlier leg's. */
     if (change->sender)
         sender_start(&leg->crypto->sender, change->sender, indices, &leg->splice);
     if (change->receiver)
-        receiver_start(&leg->crypto->receiver, change->receiver, &leg->config.keys.theirs, indices);
+        receiver_start(&leg->crypto->receiver, change->receiver, &leg->crypto->keys.theirs,
+                       indices);
 }
 
 void secure_close(struct leg *leg)
@@ -71,9 +73,9 @@ void secure_close(struct leg *leg)
         return;
     sender_stop(&leg->crypto->sender);
     receiver_stop(&leg->crypto->receiver);
+    explicit_bzero(&leg->crypto->keys, sizeof(leg->crypto->keys));
     free(leg->crypto);
     leg->crypto = NULL;
-    explicit_bzero(&leg->config.keys, sizeof(leg->config.keys));
 }
 
 enum kedge_counter secure_open(const struct leg *leg, struct frame *frame, bool rtcp, uint64_t now)

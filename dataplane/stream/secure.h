@@ -8,10 +8,12 @@
 struct leg_crypto {
     struct sender sender;
     struct receiver receiver;
+    struct kedge_keys keys;
 };
 
-/* What one leg needs for its next keys. Each is NULL if the leg's own will do. */
+/* What one leg needs for its next keys. Each of the rest is NULL if the leg's own will do. */
 struct secure_change {
+    const struct kedge_keys *keys; /* NULL for a plain leg */
     struct leg_crypto *crypto;
     srtp_t sender;
     srtp_t receiver;
@@ -27,7 +29,7 @@ bool secure_keys_are_valid(const struct kedge_keys *keys);
  * Returns 0 or -ENOMEM, and a change that must be applied or discarded either way.
  */
 int secure_prepare(const struct leg *leg, const struct kedge_leg *config,
-                   struct secure_change *change);
+                   const struct kedge_keys *keys, struct secure_change *change);
 
 void secure_discard(const struct secure_change *change);
 

@@ -78,7 +78,6 @@ struct kedge_leg {
     uint16_t format_count;
     uint16_t packet_ms; /* how much speech the peer wants in a packet that we encode; 0 for 20 */
     struct kedge_format formats[KEDGE_MAX_FORMATS];
-    struct kedge_keys keys;
 };
 
 struct kedge_command {
@@ -96,6 +95,7 @@ struct kedge_command {
      */
     uint32_t codec_thread;
     struct kedge_leg legs[KEDGE_LEG_COUNT];
+    struct kedge_keys keys[KEDGE_LEG_COUNT]; /* zeros for a plain leg */
 };
 
 static_assert(sizeof(struct kedge_command) % 4 == 0, "rte_ring elements are whole words");
@@ -113,8 +113,8 @@ static inline bool kedge_command_is_open(const struct kedge_command *command)
 static inline void kedge_command_wipe_keys(struct kedge_command *command)
 {
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
-        if (command->legs[i].keys.ours.suite != KEDGE_SUITE_NONE)
-            explicit_bzero(&command->legs[i].keys, sizeof(command->legs[i].keys));
+        if (command->keys[i].ours.suite != KEDGE_SUITE_NONE)
+            explicit_bzero(&command->keys[i], sizeof(command->keys[i]));
     }
 }
 

@@ -26,7 +26,7 @@ static struct kedge_key told_key(enum kedge_leg_id leg, enum kedge_suite suite)
 
 static void expect_keys(enum kedge_leg_id leg, enum kedge_suite suite, char theirs)
 {
-    const struct kedge_keys *keys = &applied_leg(0, leg)->keys;
+    const struct kedge_keys *keys = &applied(0)->keys[leg];
     struct kedge_key ours = told_key(leg, suite);
     struct kedge_key wanted = {.suite = suite};
 
@@ -39,7 +39,7 @@ static void expect_plain(enum kedge_leg_id leg)
 {
     expect_told(leg, " RTP/AVP ");
     expect_not_told(leg, "crypto");
-    cr_expect_eq(applied_leg(0, leg)->keys.ours.suite, KEDGE_SUITE_NONE);
+    cr_expect_eq(applied(0)->keys[leg].ours.suite, KEDGE_SUITE_NONE);
     cr_expect(applied_leg(0, leg)->flags & KEDGE_LEG_SEND);
 }
 
@@ -56,8 +56,7 @@ Test(session_keys, each_leg_has_keys_of_its_own)
     expect_not_told(PHONE, "SHA1");
     expect_keys(PHONE, KEDGE_SUITE_AES_128_GCM, 'A');
     expect_keys(PSAP, KEDGE_SUITE_AES_CM_128_SHA1_80, 'B');
-    cr_expect_arr_neq(applied_leg(0, PHONE)->keys.ours.bytes, applied_leg(0, PSAP)->keys.ours.bytes,
-                      16);
+    cr_expect_arr_neq(applied(0)->keys[PHONE].ours.bytes, applied(0)->keys[PSAP].ours.bytes, 16);
 }
 
 Test(session_keys, a_caller_that_wants_srtp_is_sent_nothing_before_its_answer)
@@ -70,7 +69,7 @@ Test(session_keys, a_caller_that_wants_srtp_is_sent_nothing_before_its_answer)
 Test(session_keys, the_psap_keeps_its_key_across_a_transfer_to_a_plain_leg)
 {
     place_call(SECURE_PHONE, SECURE_PSAP);
-    const struct kedge_leg before = *applied_leg(0, PSAP);
+    const struct kedge_command before = *applied(0);
 
     cr_assert_eq(transfer(MSC_SDP), 0);
     expect_plain(MSC);
@@ -79,25 +78,25 @@ Test(session_keys, the_psap_keeps_its_key_across_a_transfer_to_a_plain_leg)
     expect_told(PSAP, " RTP/SAVP ");
     take_answer(PSAP, SECURE_PSAP);
     expect_keys(PSAP, KEDGE_SUITE_AES_CM_128_SHA1_80, 'B');
-    cr_expect_arr_eq(&applied_leg(0, PSAP)->keys, &before.keys, sizeof(before.keys));
-    cr_expect_eq(applied_leg(0, PSAP)->ssrc, before.ssrc);
+    cr_expect_arr_eq(&applied(0)->keys[PSAP], &before.keys[PSAP], sizeof(before.keys[PSAP]));
+    cr_expect_eq(applied_leg(0, PSAP)->ssrc, before.legs[PSAP].ssrc);
 }
 
 Test(session_keys, a_peer_may_change_its_key_or_its_suite)
 {
     place_call(SECURE_PHONE, SECURE_PSAP);
-    const struct kedge_key ours = applied_leg(0, PHONE)->keys.ours;
+    const struct kedge_key ours = applied(0)->keys[PHONE].ours;
 
     pass_offer(PHONE, PSAP, PHONE_HEAD SECURE(4000) GCM(1) SHA80(2, KEY_C));
     pass_answer(PSAP, PHONE, SECURE_PSAP);
     expect_told(PHONE, "a=crypto:2 ");
     expect_keys(PHONE, KEDGE_SUITE_AES_CM_128_SHA1_80, 'C');
-    cr_expect_arr_eq(&applied_leg(0, PHONE)->keys.ours, &ours, sizeof(ours));
+    cr_expect_arr_eq(&applied(0)->keys[PHONE].ours, &ours, sizeof(ours));
 
     pass_offer(PHONE, PSAP, PHONE_HEAD SECURE(4000) GCM(1));
     pass_answer(PSAP, PHONE, SECURE_PSAP);
     expect_keys(PHONE, KEDGE_SUITE_AES_128_GCM, 'A');
-    cr_expect_arr_neq(applied_leg(0, PHONE)->keys.ours.bytes, ours.bytes, 16);
+    cr_expect_arr_neq(applied(0)->keys[PHONE].ours.bytes, ours.bytes, 16);
     expect_keys(PSAP, KEDGE_SUITE_AES_CM_128_SHA1_80, 'B');
 }
 
@@ -121,7 +120,7 @@ Test(session_keys, the_setting_forces_srtp_off)
 Test(session_keys, a_psap_that_answers_in_plain_rtp_still_gets_the_call)
 {
     place_call(SECURE_PHONE, PSAP_SDP);
-    cr_expect_eq(applied_leg(0, PSAP)->keys.ours.suite, KEDGE_SUITE_NONE);
+    cr_expect_eq(applied(0)->keys[PSAP].ours.suite, KEDGE_SUITE_NONE);
     cr_expect_eq(forwarded(0, PHONE, 116, PSAP), 116);
     cr_assert_eq(session_make_offer(&session, PSAP, PHONE), 0);
     expect_plain(PSAP);

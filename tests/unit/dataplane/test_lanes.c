@@ -168,7 +168,7 @@ Test(lanes, the_ports_of_an_address_fill_the_buckets_evenly)
     uint8_t fullest = 0;
 
     for (unsigned port = 10000; port < 65536; port += 2) {
-        uint64_t key = flow_key(RTE_BE32(RTE_IPV4(198, 18, 1, 2)), false, htobe16(port), 0, 0);
+        uint64_t key = flow_key(RTE_BE32(RTE_IPV4(198U, 18, 1, 2)), false, htobe16(port), 0, 0);
         uint8_t *bucket = &fill[flow_hash(key) % RTE_DIM(fill)];
 
         ++*bucket;

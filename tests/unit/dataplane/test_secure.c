@@ -3,6 +3,7 @@
 #include "srtp/policy.h"
 
 static struct call call;
+static struct kedge_keys *const keys = &call.command.keys[KEDGE_LEG_REMOTE];
 static srtp_t writer;
 static srtp_t reader;
 
@@ -30,20 +31,19 @@ static void restart_writer(uint32_t roc)
 
     policy_free(writer);
     writer = NULL;
-    cr_assert_eq(policy_add_stream(&writer, &call.psap.leg.keys.theirs, ssrc), 0);
+    cr_assert_eq(policy_add_stream(&writer, &keys->theirs, ssrc), 0);
     srtp_set_stream_roc(writer, ssrc.value, roc);
 }
 
 static void start(enum kedge_suite suite)
 {
     call_init(&call, 0);
-    make_key(&call.psap.leg.keys.ours, suite, 'o');
-    make_key(&call.psap.leg.keys.theirs, suite, 't');
+    make_key(&keys->ours, suite, 'o');
+    make_key(&keys->theirs, suite, 't');
     call.psap.leg.flags |= KEDGE_LEG_RTCP;
     call_commit(&call);
     restart_writer(0);
-    cr_assert_eq(policy_add_stream(&reader, &call.psap.leg.keys.ours,
-                                   (srtp_ssrc_t){.type = ssrc_any_inbound}),
+    cr_assert_eq(policy_add_stream(&reader, &keys->ours, (srtp_ssrc_t){.type = ssrc_any_inbound}),
                  0);
 }
 
@@ -52,9 +52,7 @@ static struct packet psap_next(void)
     struct packet packet = party_next(&call.psap);
     int size = (int)packet.data.size;
 
-    cr_assert_eq(
-        srtp_protect_mki(writer, packet.data.at, &size, call.psap.leg.keys.theirs.mki_size > 0, 0),
-        0);
+    cr_assert_eq(srtp_protect_mki(writer, packet.data.at, &size, keys->theirs.mki_size > 0, 0), 0);
     packet.data.size = (size_t)size;
     return packet;
 }
@@ -249,7 +247,7 @@ Test(secure, a_restart_uses_no_index_twice_and_lets_no_replay_in)
 
 static void rekey(uint8_t filler, uint32_t roc)
 {
-    struct kedge_key *key = &call.psap.leg.keys.theirs;
+    struct kedge_key *key = &keys->theirs;
 
     make_key(key, key->suite, filler);
     call_commit(&call);
@@ -283,12 +281,11 @@ Test(secure, our_counter_goes_on_under_a_new_key)
     srtp_get_stream_roc(reader, call.psap.leg.ssrc, &roc);
     cr_assert_geq(roc, 1);
 
-    make_key(&call.psap.leg.keys.ours, KEDGE_SUITE_AES_CM_128_SHA1_80, 'p');
+    make_key(&keys->ours, KEDGE_SUITE_AES_CM_128_SHA1_80, 'p');
     call_commit(&call);
     policy_free(reader);
     reader = NULL;
-    policy_add_stream(&reader, &call.psap.leg.keys.ours,
-                      (srtp_ssrc_t){ssrc_specific, call.psap.leg.ssrc});
+    policy_add_stream(&reader, &keys->ours, (srtp_ssrc_t){ssrc_specific, call.psap.leg.ssrc});
     srtp_set_stream_roc(reader, call.psap.leg.ssrc, roc);
     cr_expect(reaches_psap(&call.phone));
 }
@@ -299,7 +296,7 @@ Test(secure, each_ssrc_keeps_its_counter)
     roll_over(2);
     struct rtp first = call.psap.next;
 
-    policy_add_stream(&writer, &call.psap.leg.keys.theirs, (srtp_ssrc_t){ssrc_specific, 77});
+    policy_add_stream(&writer, &keys->theirs, (srtp_ssrc_t){ssrc_specific, 77});
     call.psap.next.ssrc = 77;
     cr_expect(psap_reaches(&call.phone));
     rig_wait(1100);
@@ -340,21 +337,23 @@ Test(secure, late_packets_pass_across_a_roll_over)
 Test(secure, a_key_may_have_an_identifier)
 {
     start(KEDGE_SUITE_AES_CM_128_SHA1_80);
-    call.psap.leg.keys.theirs.mki_size = 4;
-    call.psap.leg.keys.theirs.mki[3] = 1;
+    keys->theirs.mki_size = 4;
+    keys->theirs.mki[3] = 1;
     call_commit(&call);
     restart_writer(0);
     cr_expect(psap_reaches(&call.phone));
 }
 
-Test(secure, a_closed_leg_keeps_no_key)
+Test(secure, a_steady_call_that_turns_to_srtp_sends_nothing_more_in_clear)
 {
-    static const struct kedge_keys none;
-    const struct leg *leg = &rig.media.workers[0]->streams.streams[0].legs[KEDGE_LEG_REMOTE];
-
-    start(KEDGE_SUITE_AES_CM_128_SHA1_80);
-    cr_assert_arr_neq(&leg->config.keys, &none, sizeof(none));
-    call.psap.leg.port = 0;
+    call_start(&call, 0);
+    make_key(&keys->ours, KEDGE_SUITE_AES_128_GCM, 'o');
+    make_key(&keys->theirs, KEDGE_SUITE_AES_128_GCM, 't');
     call_commit(&call);
-    cr_expect_arr_eq(&leg->config.keys, &none, sizeof(none));
+    policy_add_stream(&reader, &keys->ours, (srtp_ssrc_t){.type = ssrc_any_inbound});
+    cr_expect(reaches_psap(&call.phone));
+
+    *keys = (struct kedge_keys){0};
+    call_commit(&call);
+    cr_expect(party_continues(&call.phone, &call.psap));
 }

@@ -35,6 +35,8 @@ struct worker {
     unsigned index;
     int socket;
     bool has_ipv6;
+    bool events_unannounced;
+    unsigned inlet_count;
     struct flow_table flows;
     struct stream_table streams;
     const struct lanes *lanes; /* or NULL */
@@ -44,7 +46,6 @@ struct worker {
     struct kedge_seam *seam;
     struct rte_ring *commands;
     struct rte_ring *events;
-    bool events_unannounced;
     uint64_t next_wake;
 
     uint64_t next_tick;
@@ -56,7 +57,6 @@ struct worker {
     struct outlet outlets[KEDGE_MAX_DEVICES];
     struct handover handover;
     struct neighbour_table neighbours;
-    unsigned inlet_count;
     struct inlet inlets[WORKER_MAX_INLETS];
 };
 

@@ -28,7 +28,7 @@ struct message_order {
 };
 
 struct message_head {
-    uint32_t listener; /* the index of its flow in the worker */
+    uint32_t listener; /* its stream's number * KEDGE_LEG_COUNT + its own */
     uint32_t run;      /* names one life of the listener's channel */
     uint32_t timestamp;
     uint16_t seq; /* from a channel */

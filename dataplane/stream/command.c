@@ -51,7 +51,7 @@ static int check_leg(const struct worker *worker, const struct kedge_leg *leg)
 
     if (leg->address >= settings->address_count || leg->flags & ~KEDGE_LEG_FLAGS ||
         leg->format_count > KEDGE_MAX_FORMATS || leg->rtp_peer.port > UINT16_MAX ||
-        leg->rtcp_peer.port > UINT16_MAX || !secure_keys_are_valid(&leg->keys))
+        leg->rtcp_peer.port > UINT16_MAX)
         return -EINVAL;
     for (unsigned i = 0; i < leg->format_count; i++) {
         if (!is_valid_format(&leg->formats[i]))
@@ -76,7 +76,7 @@ static bool same_place(const struct kedge_leg *a, const struct kedge_leg *b)
 static int check(const struct worker *worker, const struct stream *stream,
                  const struct kedge_command *command)
 {
-    const struct flow *own = stream_flows(worker, stream);
+    unsigned id;
 
     if (command->preferred >= KEDGE_ACCESS_LEGS ||
         command->codec_thread > worker->settings->codec_threads)
@@ -86,7 +86,7 @@ static int check(const struct worker *worker, const struct stream *stream,
 
         if (leg->port == 0)
             continue;
-        int error = check_leg(worker, leg);
+        int error = secure_keys_are_valid(&command->keys[i]) ? check_leg(worker, leg) : -EINVAL;
         if (error)
             return error;
         for (unsigned j = 0; j < i; j++) {
@@ -96,7 +96,7 @@ static int check(const struct worker *worker, const struct stream *stream,
 
         const struct flow *holder =
             same_place(leg, &stream->legs[i].config) ? NULL : flow_find(worker, leg);
-        if (holder && (holder < own || holder >= own + KEDGE_LEG_COUNT))
+        if (holder && stream_of_flow(worker, holder, &id) != stream)
             return -EADDRINUSE;
     }
     return 0;
@@ -130,7 +130,8 @@ static int prepare_keys(const struct stream *stream, const struct kedge_command 
         const struct leg *leg = &stream->legs[i];
         const struct kedge_leg *config = &command->legs[i];
 
-        error = secure_prepare(same_place(&leg->config, config) ? leg : NULL, config, &changes[i]);
+        error = secure_prepare(same_place(&leg->config, config) ? leg : NULL, config,
+                               &command->keys[i], &changes[i]);
     }
     return error;
 }
@@ -163,7 +164,7 @@ static void close_leg(struct worker *worker, struct stream *stream, unsigned id)
         .leg = id,
         .stream = stream_number(worker, stream),
         .generation = stream->generation,
-        .report = reports_summarise(leg, &stream_flows(worker, stream)[id].source),
+        .report = reports_summarise(leg, &stream_flow(worker, stream, id)->source),
     };
 
     worker_emit(worker, &event);
@@ -194,21 +195,36 @@ static void set_leg(struct worker *worker, struct leg *leg, struct flow *flow,
 static void open_stream(struct worker *worker, struct stream *stream,
                         const struct kedge_command *command)
 {
-    struct flow *flows = stream_flows(worker, stream);
     unsigned other = !command->preferred;
 
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++)
-        flows[i] = (struct flow){.head = FLOW_UNCACHED};
+        *stream_flow(worker, stream, i) = (struct flow){.head = FLOW_UNCACHED};
     stream->heard = command->legs[other].port ? other : command->preferred;
     stream->caller_seen = 0;
     timers_start(worker, stream);
+}
+
+/* Arming or releasing the other access leg changes nothing for the one that is heard. */
+static void uncache_flows(struct worker *worker, struct stream *stream,
+                          const struct kedge_command *command)
+{
+    const unsigned uplink[] = {stream->heard, KEDGE_LEG_REMOTE};
+    bool same = true;
+
+    for (size_t i = 0; i < RTE_DIM(uplink); i++)
+        same &= !memcmp(&stream->legs[uplink[i]].config, &command->legs[uplink[i]],
+                        sizeof(struct kedge_leg)) &&
+                command->keys[uplink[i]].ours.suite == KEDGE_SUITE_NONE;
+    for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
+        if (!same || i != stream->heard)
+            stream_flow(worker, stream, i)->head = FLOW_UNCACHED;
+    }
 }
 
 static void apply(struct worker *worker, struct stream *stream, const struct kedge_command *command,
                   const struct hops hops[KEDGE_LEG_COUNT],
                   const struct secure_change changes[KEDGE_LEG_COUNT])
 {
-    struct flow *flows = stream_flows(worker, stream);
     const bool was_open = stream->open;
 
     if (stream->open) {
@@ -227,11 +243,11 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     stream->silence_ms = command->silence_ms;
     stream->codec_thread = command->codec_thread;
 
+    uncache_flows(worker, stream, command);
     /* All that closes goes first, so that a port can pass from one leg to another. */
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         struct leg *leg = &stream->legs[i];
 
-        flows[i].head = FLOW_UNCACHED;
         if (!leg_exists(leg))
             continue;
         release_hops(worker, (struct hops){leg->rtp_neighbour, leg->rtcp_neighbour});
@@ -241,7 +257,8 @@ static void apply(struct worker *worker, struct stream *stream, const struct ked
     for (unsigned i = 0; i < KEDGE_LEG_COUNT; i++) {
         if (command->legs[i].port == 0)
             continue;
-        set_leg(worker, &stream->legs[i], &flows[i], &command->legs[i], hops[i]);
+        set_leg(worker, &stream->legs[i], stream_flow(worker, stream, i), &command->legs[i],
+                hops[i]);
         secure_apply(&stream->legs[i], &changes[i], &stream->legs[i].bookmark->indices);
     }
     if (!was_open)

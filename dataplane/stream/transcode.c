@@ -94,7 +94,7 @@ static void begin_channel(struct worker *worker, struct stream *stream, unsigned
         .thread = (uint8_t)thread_of(worker, stream),
     };
     /* The steady path would not show us the listener's requests for a mode. */
-    stream_flows(worker, stream)[to].head = FLOW_UNCACHED;
+    stream_flow(worker, stream, to)->head = FLOW_UNCACHED;
 }
 
 static unsigned request_of(const struct leg *leg)

@@ -1,5 +1,11 @@
 inih = dependency('inih', include_type: 'system')
 
+heaps = []
+if get_option('b_sanitize') == 'none'
+    heaps = declare_dependency(dependencies: cc.find_library('mimalloc', has_headers: 'mimalloc.h'),
+                               compile_args: '-DKEDGE_MIMALLOC')
+endif
+
 control_library = static_library('control',
     'config/check.c',
     'config/field.c',
@@ -22,13 +28,14 @@ control_library = static_library('control',
     'supervisor/spawn.c',
     'supervisor/supervisor.c',
     'util/identity.c',
+    'util/lasting.c',
     'util/log.c',
     'util/random.c',
     'util/span.c',
     'util/text.c',
     'util/text_file.c',
     'util/timer.c',
-    dependencies: [seam, inih])
+    dependencies: [seam, inih, heaps])
 control = declare_dependency(link_with: control_library, include_directories: '.',
                              dependencies: seam)
 

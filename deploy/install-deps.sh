@@ -4,7 +4,8 @@ set -euo pipefail
 
 declare -A groups=(
     [build]="gcc libc6-dev meson ninja-build pkgconf libdpdk-dev librte-mempool-ring23
-             librte-net-af-packet23 librte-net-af-xdp23 libsofia-sip-ua-dev libinih-dev libssl-dev"
+             librte-net-af-packet23 librte-net-af-xdp23 libsofia-sip-ua-dev libinih-dev libssl-dev
+             libmimalloc-dev"
     [demo]="python3 iproute2 util-linux sip-tester espeak-ng sox"
     [test]="libcriterion-dev python3-pytest python3-pytest-xdist openssl dnsmasq-base tshark
             kamailio kamailio-tls-modules baresip-core"

@@ -11,6 +11,7 @@
 #include "call/proposal.h"
 #include "call/screen.h"
 #include "call/watch.h"
+#include "util/lasting.h"
 
 /*
  * A worker takes microseconds to open a port. If it takes this long, the media process is being
@@ -193,7 +194,7 @@ static struct call *create(struct anchor *anchor, const struct config_media *med
 {
     static const struct media_listener listener = {on_settled, on_switched, on_silent};
     static const struct swap_effects effects = {release_access, release_all, on_changed};
-    struct call *call = calloc(1, sizeof(*call));
+    struct call *call = lasting_allocate(sizeof(*call));
 
     if (!call)
         return NULL;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "util/hash.h"
+#include "util/lasting.h"
 
 #define MIN_BUCKETS 1024
 
@@ -48,7 +49,7 @@ int directory_add(struct directory *directory, struct directory_entry **entries,
     if (count == MAX_KEYS_PER_CALL)
         return -ENOSPC;
 
-    struct directory_entry *entry = malloc(sizeof(*entry) + size);
+    struct directory_entry *entry = lasting_allocate(sizeof(*entry) + size);
     if (!entry)
         return -ENOMEM;
     entry->call = call;

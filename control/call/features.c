@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "util/lasting.h"
+
 #define STATE_PACKAGE "g.3gpp.state-and-event"
 #define STATE_TYPE "application/vnd.3gpp.state-and-event-info+xml"
 
@@ -42,7 +44,7 @@ void features_note_access(struct leg *leg, const struct message *invite)
     if (leg->call->is_ecall)
         text_printf(&headers, "Recv-Info: %.*s\r\n", SPAN_ARGS(text_span(&packages)));
     if (headers.size > 0 && !headers.failed)
-        leg->access_headers = strdup(headers.at);
+        leg->access_headers = lasting_copy(text_span(&headers));
     text_free(&packages);
     text_free(&headers);
 }

@@ -10,6 +10,7 @@
 #include "call/proposal.h"
 #include "call/relay.h"
 #include "call/screen.h"
+#include "util/lasting.h"
 
 /* The Reason causes of TS 24.237. */
 #define SIP_HANDOVER_CANCELLED 487
@@ -36,7 +37,7 @@ void leg_learn(struct leg *leg, const struct message *message)
 
     if (parameters.size > 0 && !span_equal(parameters, span_of(leg->contact_parameters))) {
         free(leg->contact_parameters);
-        leg->contact_parameters = strndup(parameters.at, parameters.size);
+        leg->contact_parameters = lasting_copy(parameters);
     }
 }
 

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "media/client.h"
+#include "util/lasting.h"
 #include "util/log.h"
 #include "util/random.h"
 #include "util/timer.h"
@@ -94,7 +95,7 @@ int media_stream_open(struct media *media, uint32_t call, const struct media_lis
     if (!worker)
         return -ENOSPC;
 
-    struct media_stream *stream = calloc(1, sizeof(*stream));
+    struct media_stream *stream = lasting_allocate(sizeof(*stream));
     if (!stream)
         return -ENOMEM;
     attach(stream, worker,

@@ -5,6 +5,7 @@
 
 #include "sdp/codec.h"
 #include "util/hash.h"
+#include "util/lasting.h"
 #include "util/random.h"
 
 bool description_read(const struct description *description, unsigned track,
@@ -43,7 +44,7 @@ void description_replace(struct description *to, struct description *from)
 
 static int store(struct description *description, struct span first, struct span second)
 {
-    char *text = malloc(first.size + second.size + 1);
+    char *text = lasting_allocate(first.size + second.size + 1);
 
     if (!text)
         return -ENOMEM;

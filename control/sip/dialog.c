@@ -4,6 +4,7 @@
 #include <sofia-sip/sip_status.h>
 
 #include "sip/sofia.h"
+#include "util/lasting.h"
 #include "util/random.h"
 
 /* Room on the stack for the copies of headers that nta copies again. */
@@ -43,16 +44,18 @@ struct ends {
 static int create(struct stack *stack, const struct listener *listener, const struct ends *ends,
                   struct dialog **out)
 {
-    struct dialog *dialog = ends->call_id && ends->local ? calloc(1, sizeof(*dialog)) : NULL;
+    struct dialog *dialog = ends->call_id && ends->local ? lasting_allocate(sizeof(*dialog)) : NULL;
 
     if (!dialog)
         return -ENOMEM;
     dialog->stack = stack;
     dialog->listener = listener;
+    lasting_begin();
     dialog->leg = nta_leg_tcreate(stack->agent, on_leg_request, dialog,
                                   SIPTAG_CALL_ID(ends->call_id), SIPTAG_FROM(ends->local),
                                   SIPTAG_TO(ends->remote), SIPTAG_CSEQ(ends->local_cseq),
                                   NTATAG_REMOTE_CSEQ(ends->remote_cseq), TAG_END());
+    lasting_end();
     if (!dialog->leg) {
         free(dialog);
         return -ENOMEM;
@@ -84,6 +87,15 @@ static const sip_contact_t *target_of(const struct message *message)
                               kedge_ip_format(&source.ip, host), source.port);
 }
 
+int dialog_set_route(struct dialog *dialog, const sip_record_route_t *route,
+                     const sip_contact_t *target)
+{
+    lasting_begin();
+    int result = nta_leg_server_route(dialog->leg, route, target);
+    lasting_end();
+    return result < 0 ? -ENOMEM : 0;
+}
+
 int dialog_accept(struct inbound *invite, struct dialog **out)
 {
     const sip_t *sip = sip_object(invite->request);
@@ -101,8 +113,7 @@ int dialog_accept(struct inbound *invite, struct dialog **out)
     if (error)
         return error;
 
-    if (nta_leg_server_route((*out)->leg, sip->sip_record_route,
-                             target_of(inbound_message(invite))) < 0) {
+    if (dialog_set_route(*out, sip->sip_record_route, target_of(inbound_message(invite))) < 0) {
         dialog_free(*out);
         *out = NULL;
         return -ENOMEM;
@@ -151,22 +162,24 @@ int dialog_establish(struct dialog *dialog, const struct message *response)
     const sip_t *sip = sip_of(response);
     const sip_contact_t *known = NULL;
 
-    if (!nta_leg_get_rtag(dialog->leg) && sip->sip_to->a_tag &&
-        !nta_leg_rtag(dialog->leg, sip->sip_to->a_tag))
-        return -ENOMEM;
     nta_leg_get_route(dialog->leg, NULL, &known);
 
     /* RFC 3261 13.2.2.4: the 2xx sets the route anew. */
     const sip_contact_t *target = known ? sip->sip_contact : target_of(response);
     bool anew = sip->sip_record_route || message_status(response) >= 200;
-    return nta_leg_client_reroute(dialog->leg, sip->sip_record_route, target, anew) < 0 ? -ENOMEM
-                                                                                        : 0;
+    bool needs_tag = !nta_leg_get_rtag(dialog->leg) && sip->sip_to->a_tag;
+
+    lasting_begin();
+    bool failed = (needs_tag && !nta_leg_rtag(dialog->leg, sip->sip_to->a_tag)) ||
+                  nta_leg_client_reroute(dialog->leg, sip->sip_record_route, target, anew) < 0;
+    lasting_end();
+    return failed ? -ENOMEM : 0;
 }
 
 /* A target refresh: the route set stays (RFC 3261 12.2). */
 void dialog_follow(struct dialog *dialog, const struct message *message)
 {
-    nta_leg_server_route(dialog->leg, NULL, sip_of(message)->sip_contact);
+    dialog_set_route(dialog, NULL, sip_of(message)->sip_contact);
 }
 
 void dialog_bind(struct dialog *dialog, request_handler *on_request, void *owner)

@@ -127,4 +127,6 @@ void outbound_ack_stray(struct stack *stack, msg_t *response);
 /* dialog.c */
 int dialog_originate(struct stack *stack, const sip_t *model, const sip_t *refusal,
                      const url_t *hop, struct dialog **out);
+int dialog_set_route(struct dialog *dialog, const sip_record_route_t *route,
+                     const sip_contact_t *target);
 void dialog_follow(struct dialog *dialog, const struct message *message);

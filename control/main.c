@@ -1,6 +1,5 @@
 /* kedge-control: the B2BUA. The supervisor starts it. */
 #include <errno.h>
-#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
@@ -8,6 +7,7 @@
 
 #include "call/anchor.h"
 #include "supervisor/child.h"
+#include "util/lasting.h"
 #include "util/log.h"
 #include "util/timer.h"
 
@@ -18,13 +18,6 @@ struct process {
     int signals;
     bool is_stopping;
 };
-
-static size_t heap_in_use(void)
-{
-    struct mallinfo2 heap = mallinfo2();
-
-    return heap.uordblks + heap.hblkhd;
-}
 
 static void on_signal(void *owner)
 {
@@ -37,7 +30,7 @@ static void on_signal(void *owner)
         if (info.ssi_signo == SIGUSR1)
             log_report("status: calls=%u streams=%u ports=%u transcoded=%u overbooked=%u heap=%zu",
                        process->anchor.call_count, usage.streams, usage.ports, usage.transcoded,
-                       usage.overbooked, heap_in_use());
+                       usage.overbooked, lasting_heaps_in_use());
         else
             process->is_stopping = true;
     }

@@ -12,6 +12,7 @@
 #include "call/recovery.h"
 #include "call/screen.h"
 #include "call/watch.h"
+#include "util/lasting.h"
 
 /*
  * A worker takes microseconds to open a port. If it takes this long, the media process is being
@@ -216,7 +217,7 @@ struct call *call_create(struct anchor *anchor)
     static const struct media_listener listener = {on_settled, on_switched, on_silent};
     static const struct swap_effects effects = {release_access, release_all, on_changed};
     bool has_room = anchor->call_count < anchor->config->media.max_calls;
-    struct call *call = calloc(1, sizeof(*call));
+    struct call *call = lasting_allocate(sizeof(*call));
 
     if (!call)
         return NULL;

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "media/client.h"
+#include "util/lasting.h"
 #include "util/log.h"
 #include "util/random.h"
 #include "util/timer.h"
@@ -95,7 +96,7 @@ int media_stream_create(struct media_worker *worker, uint32_t call,
                         const struct media_listener *listener, void *owner,
                         struct media_stream **out)
 {
-    struct media_stream *stream = calloc(1, sizeof(*stream));
+    struct media_stream *stream = lasting_allocate(sizeof(*stream));
     if (!stream)
         return -ENOMEM;
     media_stream_attach(stream, worker,

@@ -99,7 +99,7 @@ static struct dialog *restore_dialog(struct stack *stack, struct record *record,
         return NULL;
     /* As for a server, since that keeps the order of the route set and heeds its ;lr. */
     if ((tag && !nta_leg_get_rtag(dialog->leg) && !nta_leg_rtag(dialog->leg, tag)) ||
-        nta_leg_server_route(dialog->leg, route, target) < 0) {
+        dialog_set_route(dialog, route, target) < 0) {
         dialog_free(dialog);
         return NULL;
     }

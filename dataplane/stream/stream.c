@@ -37,14 +37,6 @@ struct stream *stream_of_flow(const struct worker *worker, const struct flow *fl
     return &worker->streams.streams[index % worker->settings->streams_per_worker];
 }
 
-struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id)
-{
-    uint32_t index = (uint32_t)(flow - worker->flows.flows);
-
-    *id = index % KEDGE_LEG_COUNT;
-    return &worker->streams.streams[index / KEDGE_LEG_COUNT];
-}
-
 void stream_prefetch(const struct worker *worker, const struct stream *stream)
 {
     rte_prefetch0(stream);

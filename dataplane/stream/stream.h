@@ -142,9 +142,6 @@ struct flow *stream_flow(const struct worker *worker, const struct stream *strea
 /* The stream that has `flow`, and for which leg. */
 struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id);
 
-/* The stream that has `flow`, and for which leg. */
-struct stream *stream_of_flow(const struct worker *worker, const struct flow *flow, unsigned *id);
-
 /* Starts to load a stream, which is cold while its packets take the steady path. */
 void stream_prefetch(const struct worker *worker, const struct stream *stream);
 

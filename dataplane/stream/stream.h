@@ -63,14 +63,14 @@ struct leg {
     uint16_t rtp_neighbour;
     uint16_t rtcp_neighbour;
     bool may_rejoin;           /* the run that an earlier process left in the bookmark */
+    uint8_t listener;          /* where the peer's packets go, while its flow is cached */
     struct leg_crypto *crypto; /* NULL for plain RTP */
     struct kedge_bookmark *bookmark;
 
     /* From the peer. The rest is in the leg's flow. */
     uint32_t source_id; /* splice_origin.source of its present stream */
     struct source_history history;
-    /* While the flow is cached: where its packets go, and how far stream_sync() has come. */
-    uint8_t listener;
+    /* While the flow is cached: how far stream_sync() has come. */
     uint32_t synced_seq;
     uint32_t synced_received;
     struct meter meter;
@@ -78,7 +78,7 @@ struct leg {
     struct leg_treatment treatment;
     struct leg_reports reports;
     struct kedge_leg config;
-} __rte_cache_aligned;
+};
 
 struct stream {
     uint32_t generation;

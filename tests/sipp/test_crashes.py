@@ -175,6 +175,48 @@ def test_a_transfer_that_was_answered_is_finished(lab, call):
     lab.play()
 
 
+def test_a_transfer_that_is_not_acknowledged_after_a_crash_is_undone(lab):
+    lab.start(sip={"t1_ms": 100}, transfer={"source_release_ms": 100})
+    phone, psap, msc = lab.phone(), lab.psap(), lab.msc()
+    connect(phone, psap)
+    msc.invite()
+    msc.expect(200)
+
+    lab.kedge.crash(CONTROL)
+    released(msc)
+    converse(phone, psap)
+    hang_up(phone, psap)
+    lab.play()
+
+
+def test_a_transfer_with_no_offer_takes_its_answer_after_a_crash(lab, call):
+    phone, psap, msc = call()
+    msc.invite(body=None)
+    msc.expect(200)
+
+    lab.kedge.crash(CONTROL)
+    msc.ack(body=msc.sdp())
+    accept_update(psap)
+    msc.say(psap)
+    hang_up(msc, psap, phone)
+    lab.play()
+
+
+def test_the_leg_that_is_heard_is_remembered(lab, call):
+    phone, psap, msc = call()
+    second = lab.msc()
+    transfer(msc, psap)
+    msc.say(psap)
+    lab.until("Kedge knows", lambda: "the PSAP hears the CS leg" in lab.kedge.log())
+
+    lab.kedge.crash(CONTROL)
+    transfer(second, psap)
+    released(phone)
+    msc.say(psap)
+    hang_up(second, psap, msc)
+    lab.play()
+
+
 @pytest.mark.parametrize("names", VICTIMS.values(), ids=VICTIMS)
 def test_the_overlap_outlives_a_crash_and_can_be_cancelled(lab, call, names):
     phone, psap, msc = call()

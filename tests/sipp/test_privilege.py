@@ -8,7 +8,7 @@ import pytest
 
 from lab.flows import connect, hang_up, move
 
-NET_ADMIN, NET_RAW, IPC_LOCK, SYS_ADMIN = (1 << bit for bit in (12, 13, 14, 21))
+DAC_OVERRIDE, NET_ADMIN, NET_RAW, IPC_LOCK, SYS_ADMIN = (1 << bit for bit in (1, 12, 13, 14, 21))
 
 
 @pytest.fixture
@@ -33,7 +33,8 @@ def privileges(pid):
 
 @pytest.mark.parametrize("driver, needed", [
     ("af_packet", NET_ADMIN | NET_RAW | IPC_LOCK),
-    ("af_xdp", NET_ADMIN | NET_RAW | IPC_LOCK | SYS_ADMIN)], ids=["af_packet", "af_xdp"])
+    ("af_xdp", NET_ADMIN | NET_RAW | IPC_LOCK | SYS_ADMIN | DAC_OVERRIDE),
+], ids=["af_packet", "af_xdp"])
 def test_calls_and_restarts_need_no_root(lab, open_folder, driver, needed):
     lab.start(daemon={"user": "nobody"}, port={"driver": driver})
     nobody = frozenset([pwd.getpwnam("nobody").pw_uid])

@@ -115,16 +115,18 @@ class Crowd:
             leg.dialog.learn(message)
             self._send(self._caller, self._request(leg, "ACK", message.cseq, message.status < 300))
             leg.status = leg.status or message.status
-            if leg.status >= 300 and message.status == 200 and message.cseq == 1:
-                self._end_ghost(leg)
+        if leg and (leg.status or 0) >= 300 and message.method == "INVITE" and message.cseq == 1:
+            self._end_ghost(leg, message)
         responses = self._responses.get((message.header("Call-ID"), message.cseq, message.method))
         if responses:
             responses.put_nowait(message)
 
-    def _end_ghost(self, leg):
-        """A repeat of an INVITE that was refused without state has been taken for a new call."""
-        self.ghosts.add(leg.dialog.call_id)
-        self._send(self._caller, self._request(leg, "BYE", 2))
+    def _end_ghost(self, leg, response):
+        """A repeat of an INVITE that was refused without state may be taken for a new call."""
+        if response.status in (180, 200):
+            self.ghosts.add(leg.dialog.call_id)
+            leg.dialog.learn(response)
+            self._send(self._caller, self._request(leg, "BYE", 2))
 
     def _on_voice(self, data):
         self._voices.get(data[12:], asyncio.Event()).set()

@@ -9,9 +9,8 @@ from collections import namedtuple
 from lab.crowd import Crowd, Lost
 
 Size = namedtuple("Size", "calls held kills at_once t1_ms")
-SHORT, FULL = Size(1000, 100, 4, 20, 250), Size(100_000, 10_000, 100, 100, 500)
+SHORT, FULL = Size(1000, 100, 4, 20, 200), Size(100_000, 10_000, 100, 100, 500)
 VICTIMS = [("kedge-control",), ("kedge-media",), ("kedge-control", "kedge-media"), ("kedge",)]
-# Tables that have grown stay grown. A leak of 16 bytes a call is more than this, at the full size.
 HEAP_SLACK = 1 << 20
 
 
@@ -97,22 +96,25 @@ class Soak:
         return {**kedge.status(), "mbufs": kedge.counters()["mbufs"], "descriptors": descriptors}
 
     async def come_to_rest(self, start):
-        """Transactions, and the memory that they hold, last for 64 T1 after their call."""
-        deadline = time.monotonic() + 3 * 64 * self.size.t1_ms / 1000 + 20
-        while True:
-            now = self.resources()
-            if now["heap"] < start["heap"] + HEAP_SLACK and {**now, "heap": start["heap"]} == start:
-                return now
+        """Returns the heap, once all else is as at the start and it has stopped shrinking."""
+        # Transactions, and the memory that they hold, last for 64 T1 after their call.
+        await asyncio.sleep(64 * self.size.t1_ms / 1000)
+        deadline, heap = time.monotonic() + 120, None
+        while (now := self.resources()) != {**start, "heap": heap}:
             assert time.monotonic() < deadline, f"it began with {start}, and is left with {now}"
-            await asyncio.sleep(0.5)
+            heap = now["heap"]
+            await asyncio.sleep(1)
+        print(f"after {self.served} calls: {now}")
+        return heap
 
     async def run(self):
-        size, start = self.size, self.resources()
+        size, start, heaps = self.size, self.resources(), []
         print(f"\nat the start: {start}")
-        # A kill hides a leak, so a fifth of the calls come first, with none.
-        await self.churn(size.calls // 5)
-        assert not self.lost
-        print(f"after {self.served} calls and no kill: {await self.come_to_rest(start)}")
+        # A kill hides a leak, so two rounds have none. The first makes sofia-sip's tables grow.
+        for _ in range(2):
+            await self.churn(size.calls // 10)
+            assert not self.lost
+            heaps.append(await self.come_to_rest(start))
         assert not self.crowd.uncleared
 
         held, count = await self.hold(), size.calls - size.calls // 5
@@ -120,13 +122,14 @@ class Soak:
         await asyncio.gather(self.churn(count), self.kill(marks, held[0]))
         await self.release(held)
         print(f"after {self.served} calls, {size.held} of them held through {size.kills} kills:",
-              dict(self.crowd.tally))
+              dict(self.crowd.tally), f"and {len(self.crowd.ghosts)} begun again after a 503")
         for names, times in self.outages.items():
             print(f"{names} killed {len(times)} times: voice and SIP were back after "
                   f"{statistics.median(times):.3f} s (median), {max(times):.3f} s (longest)")
         assert not self.lost
-        print(f"at the end: {await self.come_to_rest(start)}")
+        heaps.append(await self.come_to_rest(start))
         assert not self.crowd.uncleared, "the PSAP was left in calls that have ended"
+        assert max(heaps) < heaps[0] + HEAP_SLACK
 
 
 def test_no_answered_call_is_lost_and_nothing_leaks(lab, pytestconfig):

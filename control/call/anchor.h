@@ -14,7 +14,7 @@ struct anchor {
     struct media *media;
     struct stack *stack;
     struct store *store;
-    struct record record; /* in which each call is written */
+    struct record record;           /* in which each call is written */
     struct config_media unanchored; /* for the calls beyond max_calls */
     struct directory directory;
     LIST_HEAD(, call) calls;

@@ -165,8 +165,8 @@ static void save_transactions(struct record *record, struct call *call)
         inbound_save(invite, leg->dialog, record);
         record_leave(record);
     }
-    if (record_enter(record, "dialing",
-                     call->dialing && call->dialing->request && !call_is_answered(call))) {
+    if (call->dialing && call->dialing->request && !call_is_answered(call) &&
+        record_enter(record, "dialing", true)) {
         outbound_save(call->dialing->request, record);
         record_leave(record);
     }

@@ -20,6 +20,8 @@ def highest(passes: Callable[[float], bool], ceiling: float) -> float:
     for _ in range(SEARCH_STEPS):
         middle = (low + high) / 2
         low, high = (middle, high) if passes(middle) else (low, middle)
+    if low == 0:
+        raise Failure("no rate was free of loss; is something else running on the machine?")
     return low
 
 

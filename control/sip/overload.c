@@ -71,3 +71,14 @@ bool overload_is_behind(struct overload *overload, bool came_by_stream)
     }
     return came_by_stream && awake_us > STREAM_BURST_US;
 }
+
+void overload_note_shed(struct overload *overload, uint64_t transaction)
+{
+    overload->has_shed = true;
+    overload->shed[transaction % OVERLOAD_MEMORY] = transaction;
+}
+
+bool overload_has_shed(const struct overload *overload, uint64_t transaction)
+{
+    return overload->has_shed && overload->shed[transaction % OVERLOAD_MEMORY] == transaction;
+}

@@ -7,6 +7,7 @@
 
 #include "sip/sofia.h"
 #include "util/address.h"
+#include "util/hash.h"
 #include "util/log.h"
 #include "util/random.h"
 
@@ -43,13 +44,22 @@ static void refuse_stranger(struct stack *stack, msg_t *msg)
     nta_msg_treply(stack->agent, msg, SIP_403_FORBIDDEN, TAG_END());
 }
 
-static bool is_behind(struct stack *stack, const sip_t *invite)
+static bool sheds(struct stack *stack, msg_t *msg)
 {
-    return overload_is_behind(&stack->overload,
-                              !span_is(span_of(sip_via_transport(invite->sip_via)), "udp"));
+    const sip_t *sip = sip_object(msg);
+    bool came_by_stream = !span_is(span_of(sip_via_transport(sip->sip_via)), "udp");
+    uint64_t transaction = (uint64_t)(sip->sip_call_id->i_hash + sip->sip_cseq->cs_seq) << 32 |
+                           hash_bytes(span_of(sip->sip_via->v_branch));
+
+    if (!overload_has_shed(&stack->overload, transaction) &&
+        !stack->handler->sheds(stack->owner, message_of(msg),
+                               overload_is_behind(&stack->overload, came_by_stream)))
+        return false;
+    overload_note_shed(&stack->overload, transaction);
+    return true;
 }
 
-/* Keeps no state either. The waits differ, so that the callers do not all come back at once. */
+/* Makes no transaction. The waits differ, so that the callers do not all come back at once. */
 static void shed(struct stack *stack, msg_t *msg)
 {
     char header[32];
@@ -82,8 +92,7 @@ static int on_message(struct stack *stack, nta_agent_t *agent, msg_t *msg, sip_t
         return 0;
     }
 
-    if (method == sip_method_invite &&
-        stack->handler->sheds(stack->owner, message_of(msg), is_behind(stack, sip))) {
+    if (method == sip_method_invite && sheds(stack, msg)) {
         shed(stack, msg);
         return 0;
     }

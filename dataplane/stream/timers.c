@@ -68,6 +68,12 @@ static void expire(struct worker *worker, struct stream *stream)
 static void expire_all(struct worker *worker, struct stream **streams, unsigned count)
 {
     for (unsigned i = 0; i < count; i++) {
+        for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++) {
+            if (streams[i]->legs[id].bookmark)
+                rte_prefetch0(streams[i]->legs[id].bookmark);
+        }
+    }
+    for (unsigned i = 0; i < count; i++) {
         if (streams[i]->open)
             expire(worker, streams[i]);
         timers_schedule(worker, streams[i]);

@@ -222,6 +222,15 @@ int peer_call(struct peer *peer)
     return invite(peer, "urn:service:sos", SDP("198.18.1.10", 4000));
 }
 
+int peer_repeat_call(struct peer *peer)
+{
+    peer->status = 0;
+    peer->to_tag[0] = '\0';
+    send_request(peer, "INVITE", "urn:service:sos", SDP("198.18.1.10", 4000));
+    b2bua_run();
+    return peer->status;
+}
+
 int peer_transfer(struct peer *peer)
 {
     return invite(peer, "tel:+15550109110", SDP("198.18.1.20", 5000));

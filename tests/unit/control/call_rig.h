@@ -39,6 +39,7 @@ void b2bua_wait(unsigned ms);
 
 /* These return the status. A peer must last until the anchor is closed, or is used anew. */
 int peer_call(struct peer *peer);
+int peer_repeat_call(struct peer *peer);
 int peer_transfer(struct peer *peer);
 int peer_hang_up(struct peer *peer);
 

@@ -37,7 +37,7 @@ leaks_fail = {'ASAN_OPTIONS': 'abort_on_error=1'}
 test('control', control_tests, depends: [kedge, stand_in], env: leaks_fail, timeout: 300)
 
 b2bua_rig = files('call_rig.c', 'media_rig.c', 'scratch.c')
-store_tests = executable('test-store', b2bua_rig, 'test_store.c',
+store_tests = executable('test-store', b2bua_rig, 'test_shedding.c', 'test_store.c',
     c_args: '-DKEDGE_SOURCE="@0@"'.format(meson.project_source_root()),
     dependencies: [signalling, sqlite, criterion])
 # A damaged record may claim to be huge. Then malloc must fail as it does without ASan.

@@ -100,6 +100,9 @@ void media_stream_close(struct media_stream *stream);
 int media_stream_add_leg(struct media_stream *stream, enum kedge_leg_id leg,
                          const struct media_need *need);
 
+/* For a leg whose peer has become another. */
+void media_stream_renew_ssrc(struct media_stream *stream, enum kedge_leg_id leg);
+
 /* Does nothing if there is no such leg. */
 void media_stream_remove_leg(struct media_stream *stream, enum kedge_leg_id leg);
 

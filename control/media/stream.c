@@ -129,6 +129,12 @@ void media_stream_close(struct media_stream *stream)
     media_stream_resend(stream);
 }
 
+void media_stream_renew_ssrc(struct media_stream *stream, enum kedge_leg_id leg)
+{
+    stream->state.legs[leg].ssrc = 1 + random_below(UINT32_MAX); /* some peers take 0 for "none" */
+    stream->state.legs[leg].is_resumed = false;
+}
+
 int media_stream_add_leg(struct media_stream *stream, enum kedge_leg_id leg,
                          const struct media_need *need)
 {
@@ -145,8 +151,8 @@ int media_stream_add_leg(struct media_stream *stream, enum kedge_leg_id leg,
     stream->state.legs[leg] = (struct kedge_leg){
         .port = pair->port,
         .address = pair->address,
-        .ssrc = 1 + random_below(UINT32_MAX), /* some peers take 0 for "none" */
     };
+    media_stream_renew_ssrc(stream, leg);
     stream->status = -EINPROGRESS;
     stream->added = next_generation(stream);
     stream->must_send = true;

@@ -4,6 +4,7 @@
 #include "sdp/codec.h"
 #include "session/keys.h"
 #include "session/route.h"
+#include "util/hash.h"
 
 unsigned streams_rank(const struct session *session, unsigned track)
 {
@@ -195,12 +196,20 @@ static void list_formats(const struct session *session, struct kedge_leg *leg, e
     }
 }
 
+static uint32_t digest_of(const struct kedge_key *key)
+{
+    return key->suite == KEDGE_SUITE_NONE
+               ? 0
+               : hash_bytes((struct span){(const char *)key, sizeof(*key)}) | 1;
+}
+
 static void describe_leg(const struct session *session, struct media_stream *stream,
                          enum kedge_leg_id id, const struct view views[])
 {
     struct kedge_leg *leg = &media_stream_state(stream)->legs[id];
     struct kedge_keys *keys = &media_stream_state(stream)->keys[id];
     const struct sdp_section *peer = &views[id].peer;
+    uint32_t old_key = digest_of(&keys->theirs);
 
     leg->flags = 0;
     leg->format_count = 0;
@@ -216,6 +225,14 @@ static void describe_leg(const struct session *session, struct media_stream *str
     bool muxes = peer->rtcp_mux && views[id].ours.rtcp_mux;
     /* On hold by 0.0.0.0, the peer may go on sending from where it was. */
     if (!is_unspecified) {
+        /*
+         * RFC 4568 7.1.4: a new place with a new key is a new receiver, which counts roll-overs
+         * from 0. Only a new SSRC lets us do the same and use no index twice.
+         */
+        if (old_key != 0 && old_key != digest_of(&keys->theirs) &&
+            (leg->rtp_peer.port != peer->rtp.port ||
+             !kedge_ip_equal(&leg->rtp_peer.ip, &peer->rtp.ip)))
+            media_stream_renew_ssrc(stream, id);
         leg->rtp_peer = peer->rtp;
         leg->rtcp_peer = muxes ? peer->rtp : peer->rtcp;
         leg->flags |= peer->rtcp_off || leg->rtcp_peer.port == 0 ? 0 : KEDGE_LEG_RTCP;

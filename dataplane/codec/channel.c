@@ -45,7 +45,9 @@ static enum kedge_counter put_event(struct channel *channel, struct message *mes
         return KEDGE_DROP_BAD_PAYLOAD;
     if (head->kind == MESSAGE_TONE && channel->decoder.rate != G711_RATE)
         return KEDGE_DROP_PAYLOAD_TYPE;
-    if (is_new && head->is_late)
+    /* It leaves under a new number, so the listener could not tell that it is stale. */
+    if (head->is_late &&
+        (is_new || (int32_t)(channel->event.start + event.duration + 1 - channel->event.end) < 0))
         return KEDGE_DROP_LATE;
     if (is_new) {
         /* Even if two arrive together, the second begins after the first. */

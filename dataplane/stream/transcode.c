@@ -161,7 +161,7 @@ enum kedge_counter transcode_send(struct worker *worker, const struct passage *p
         .is_late = passage->origin.late,
         .source = passage->origin.source,
         .arrival = (uint32_t)worker->now,
-        .clock_rate = format->clock_rate,
+        .clock_rate = speech->clock_rate,
         .coding = format->coding,
         .order = make_order(passage, to, speech),
     };

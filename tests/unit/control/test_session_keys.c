@@ -176,3 +176,16 @@ Test(session_keys, crypto_lines_are_read_as_rfc_4568_writes_them)
             cr_expect_arr_eq(crypto.key.mki + cases[i].mki_size - 2, "\1\2", 2, "%s", line);
     }
 }
+
+Test(session_keys, only_a_new_place_with_a_new_key_gets_a_new_ssrc)
+{
+    place_call(SECURE_PHONE, SECURE_PSAP);
+    uint32_t ssrc = applied_leg(0, PSAP)->ssrc;
+
+    take_answer(PSAP, PSAP_HEAD SECURE(6000) SHA80(1, KEY_C));
+    cr_expect_eq(applied_leg(0, PSAP)->ssrc, ssrc);
+    take_answer(PSAP, PSAP_HEAD SECURE(6002) SHA80(1, KEY_C));
+    cr_expect_eq(applied_leg(0, PSAP)->ssrc, ssrc);
+    take_answer(PSAP, PSAP_HEAD SECURE(6004) SHA80(1, KEY_B));
+    cr_expect_neq(applied_leg(0, PSAP)->ssrc, ssrc);
+}

@@ -2,16 +2,24 @@
 import asyncio
 import os
 import random
+import socket
 import statistics
+import struct
 import time
 from collections import namedtuple
 
 from lab.crowd import Crowd, Lost
+from lab.network import KEDGE_MEDIA, MEDIA_NET
+from lab.packet import ARP, IPV4
 
-Size = namedtuple("Size", "calls held kills at_once t1_ms")
-SHORT, FULL = Size(1000, 100, 4, 20, 200), Size(100_000, 10_000, 100, 100, 500)
+Size = namedtuple("Size", "calls held kills at_once rest_s")
+# Transactions hold memory for about a minute after their call. The short form does not wait for
+# that, and leaves the heap to LeakSanitizer.
+SHORT, FULL = Size(1000, 100, 4, 20, 0), Size(100_000, 10_000, 100, 100, 70)
 VICTIMS = [("kedge-control",), ("kedge-media",), ("kedge-control", "kedge-media"), ("kedge",)]
 HEAP_SLACK = 1 << 20
+ARP_QUESTION = struct.pack("!HHBBH6s4s6x4s", 1, IPV4, 6, 4, 1, b"\x02" + bytes(5),
+                           socket.inet_aton(MEDIA_NET + "77"), socket.inet_aton(KEDGE_MEDIA))
 
 
 class Soak:
@@ -97,8 +105,7 @@ class Soak:
 
     async def come_to_rest(self, start):
         """Returns the heap, once all else is as at the start and it has stopped shrinking."""
-        # Transactions, and the memory that they hold, last for 64 T1 after their call.
-        await asyncio.sleep(64 * self.size.t1_ms / 1000)
+        await asyncio.sleep(self.size.rest_s)
         deadline, heap = time.monotonic() + 120, None
         while (now := self.resources()) != {**start, "heap": heap}:
             assert time.monotonic() < deadline, f"it began with {start}, and is left with {now}"
@@ -108,6 +115,10 @@ class Soak:
         return heap
 
     async def run(self):
+        # The fast path keeps a few spare mbufs, which it takes as it first sends frames of its own.
+        for _ in range(8):
+            self.lab.inject(ARP_QUESTION, ARP)
+        await asyncio.sleep(1)
         size, start, heaps = self.size, self.resources(), []
         print(f"\nat the start: {start}")
         # A kill hides a leak, so two rounds have none. The first makes sofia-sip's tables grow.
@@ -129,13 +140,14 @@ class Soak:
         assert not self.lost
         heaps.append(await self.come_to_rest(start))
         assert not self.crowd.uncleared, "the PSAP was left in calls that have ended"
-        assert max(heaps) < heaps[0] + HEAP_SLACK
+        if size.rest_s:
+            assert max(heaps) < heaps[0] + HEAP_SLACK
 
 
 def test_no_answered_call_is_lost_and_nothing_leaks(lab, pytestconfig):
     size = FULL if pytestconfig.getoption("--full-soak") else SHORT
     lab.capture.stop()
-    lab.start(sip={"t1_ms": size.t1_ms}, daemon={"log_level": "warning"},
+    lab.start(daemon={"log_level": "warning"},
               media={"max_calls": size.held + 4 * size.at_once, "port_rest_ms": 1000})
 
     async def soak():

@@ -111,8 +111,11 @@ void leg_report_end(struct leg *leg, const struct message *request)
     swap_report(&leg->call->swap, leg->id, news_of_end(request), &farewell);
 }
 
+/* The store learns of it first, unless the leg is one that no process would resume. */
 static void serve_bye(struct leg *leg, struct inbound *request)
 {
+    if (!leg->is_confirmed)
+        inbound_reply(request, 200, NULL, NULL);
     if (leg->id != KEDGE_LEG_REMOTE || !progress_lose_fork(leg->call))
         leg_report_end(leg, inbound_message(request));
     recovery_save(leg->call);

@@ -163,9 +163,10 @@ static void release_all(struct swap *swap, const void *cause)
     static const struct farewell timed_out = {.status = 480};
     struct call *call = container_of(swap, struct call, swap);
 
-    recovery_forget(call);
     for (unsigned id = 0; id < KEDGE_LEG_COUNT; id++)
         leg_release(&call->legs[id], cause ? cause : &timed_out);
+    /* Only now: if we die before the BYEs have left, the next process must end the call again. */
+    recovery_forget(call);
     session_clear(&call->session);
     message_release(&call->progress);
     timer_stop(&call->ports_limit);

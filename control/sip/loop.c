@@ -53,7 +53,7 @@ int su_root_yield(su_root_t *root)
  * sleep. The library's own is rounded down, so that it spins for up to 1 ms before each of its
  * timers; and it cannot know of a timer of ours that one of those has just started.
  */
-int su_timer_expire(su_timer_queue_t *const timers, su_duration_t *timeout, su_time_t now)
+int su_timer_expire(su_timer_queue_t *const timers, su_duration_t *tout, su_time_t now)
 {
     su_duration_t theirs = LONGEST_WAIT_MS;
     int fired = library_expire(timers, &theirs, now);
@@ -61,8 +61,8 @@ int su_timer_expire(su_timer_queue_t *const timers, su_duration_t *timeout, su_t
 
     if (wait_ms > theirs + LIBRARY_SLACK_MS)
         wait_ms = theirs + LIBRARY_SLACK_MS;
-    if (*timeout < 0 || wait_ms < *timeout)
-        *timeout = wait_ms;
+    if (*tout < 0 || wait_ms < *tout)
+        *tout = wait_ms;
     return fired;
 }
 

@@ -47,6 +47,7 @@ def test_the_psap_has_one_key_and_no_index_twice_across_a_transfer_and_a_restart
     say(msc, psap)
     hang_up(phone)
     lab.then("kedge-media is killed")(lambda: lab.kedge.kill("kedge-media"))
+    lab.then("it is back")(lambda: lab.kedge.await_new("kedge-media"))
     msc.audio.skip(-5)
     say(msc, psap)
     say(psap, msc)

@@ -33,6 +33,7 @@ class Measurement(NamedTuple):
     received: int
     ssrc_changes: int
     sequence_breaks: int
+    lost: int  # numbers that the PSAP's stream skipped
     clock_faults: int  # timestamps that do not go forward
     longest_gap_s: float
     recognised: tuple[float, float]  # of the words on the PS leg, and on the CS leg
@@ -93,6 +94,8 @@ def measure(call: Call, at_psap: list[Packet]) -> Measurement:
     return Measurement(
         received=len(heard),
         ssrc_changes=sum(a.ssrc != b.ssrc for a, b in steps),
+        lost=sum(skipped for a, b in steps
+                 if (skipped := (b.sequence - a.sequence - 1) % 2**16) < 2**15),
         sequence_breaks=sum((b.sequence - a.sequence) % 2**16 != 1 for a, b in steps),
         clock_faults=sum(not 0 < (b.timestamp - a.timestamp) % 2**32 < 2**31 for a, b in steps),
         longest_gap_s=max((b.packet.time - a.packet.time for a, b in steps), default=0.0),
@@ -121,6 +124,7 @@ def report(call: Call, measured: Measurement) -> int:
     print(f"""
 What the PSAP received, as {at_psap}, across the transfer from {on_ps} to {on_cs}:
   packets           {measured.received}
+  packets lost      {measured.lost}
   SSRC changes      {measured.ssrc_changes}
   sequence breaks   {measured.sequence_breaks}
   clock faults      {measured.clock_faults}

@@ -34,6 +34,7 @@ def test_the_verdict_sees_each_kind_of_damage(lab):
     assert 0 < swap < len(heard)
     assert verdict(heard)[:3] == (0, 0, 0)
     assert verdict(before + after[2:]) == (0, 1, 0, False)
+    assert [demo.measure(call, its).lost for its in (heard, before + after[2:])] == [0, 2]
     assert verdict(before + [rewritten(packet, 8, "!I", 1) for packet in after]) == (1, 0, 0, False)
     assert verdict(before + renumbered(before[-1:] + after, 1)) == (0, 0, 1, False)
     # Silence under perfect numbers is still a failure.
